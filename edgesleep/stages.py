@@ -8,12 +8,15 @@ from numpy.typing import ArrayLike, NDArray
 from edgesleep.samples import Floats
 
 WAKE, REM = "W", "R"
+ASLEEP = "S"
+"""In a hypnogram, sleep of unknown stage. It has a class only where sleep is one class."""
 _SCORED = (WAKE, "N1", "N2", "N3", REM)
 
 CLASS_OF_STAGE: Mapping[int, Mapping[str, str]] = {
     len(set(classes)): dict(zip(_SCORED, classes, strict=True))
+    | ({ASLEEP: ASLEEP} if ASLEEP in classes else {})
     for classes in (
-        (WAKE, "S", "S", "S", "S"),
+        (WAKE, ASLEEP, ASLEEP, ASLEEP, ASLEEP),
         (WAKE, "NREM", "NREM", "NREM", REM),
         (WAKE, "LIGHT", "LIGHT", "DEEP", REM),
         _SCORED,

@@ -1,4 +1,4 @@
-"""The options of the commands that work on a cohort, and loading it."""
+"""The options of the commands that work on cohorts, and loading those."""
 
 import argparse
 from collections.abc import Sequence
@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING
 
 from edgesleep.cli import reading
 from edgesleep.cli.messages import note
+from edgesleep.datasets.description import description_of
+from edgesleep.datasets.known import credit_of
 from edgesleep.features.registry import expand
-from edgesleep.recording import Recording
 from edgesleep.stages import CLASSES
 
 if TYPE_CHECKING:
     from edgesleep.training.dataset import Dataset
+    from edgesleep.training.pooling import Cohorts
     from edgesleep.training.workers import Workers
 
 
@@ -22,13 +24,19 @@ def names(text: str) -> list[str]:
 
 
 def add_cohort_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("cohort", type=Path, metavar="COHORT", help="a folder of recordings with hypnograms")
+    parser.add_argument(
+        "cohorts",
+        type=Path,
+        nargs="+",
+        metavar="COHORT",
+        help="a folder of recordings with hypnograms; several are pooled with equal weight",
+    )
     candidates = parser.add_mutually_exclusive_group()
     candidates.add_argument(
         "--signals",
         type=names,
         metavar="A,B",
-        help="choose from the features of these signals (default: of those that most nights have)",
+        help="choose from the features of these signals (default: of those that each cohort mostly has)",
     )
     candidates.add_argument(
         "--features", type=names, metavar="A,B", help="choose from these features and named sets instead"
@@ -46,6 +54,15 @@ def add_cohort_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="K",
         help="K folds of whole subjects (default: one for each subject, or 10 for over 100 subjects)",
     )
+    parser.add_argument(
+        "--leave-out",
+        choices=("subject", "cohort"),
+        default="subject",
+        help="what a fold holds out (default: subject)",
+    )
+    parser.add_argument(
+        "--max-features", type=_count, metavar="N", help="the most that a selector may keep for each head"
+    )
     parser.add_argument("--jobs", type=_count, metavar="N", help="processes to use (default: every core)")
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
     parser.add_argument("--no-cache", action="store_true", help="neither read nor write the feature cache")
@@ -59,22 +76,32 @@ def workers(args: argparse.Namespace) -> "Workers":
     return Workers(args.jobs, args.scheduler)
 
 
+def read(args: argparse.Namespace) -> "Cohorts":
+    """Each cohort that the arguments name, with its recordings."""
+    from edgesleep.training.dataset import Cohort
+    from edgesleep.training.pooling import check_names
+    from edgesleep.training.validation import check_cohort_folds
+
+    cohorts = [Cohort(path.resolve().name, credit_of(path), **description_of(path)) for path in args.cohorts]
+    check_names([cohort.name for cohort in cohorts])
+    if args.leave_out == "cohort":
+        check_cohort_folds(cohorts, args.folds)
+    return {
+        cohort: reading.read_cohort(path, args) for cohort, path in zip(cohorts, args.cohorts, strict=True)
+    }
+
+
 def load(
-    args: argparse.Namespace,
-    pool: "Workers",
-    features: Sequence[str] | None = None,
-    recordings: Sequence[Recording] | None = None,
+    args: argparse.Namespace, pool: "Workers", cohorts: "Cohorts", features: Sequence[str] | None = None
 ) -> "Dataset":
-    """The cohort's labelled epochs, by default with the features that the options name."""
+    """The cohorts' labelled epochs, by default with the features that the options name."""
     from edgesleep.training import text
-    from edgesleep.training.dataset import candidate_features, load_dataset
+    from edgesleep.training.pooling import load_cohorts, shared_features
 
     features = features or (args.features and expand(args.features))
-    recordings = recordings or reading.read_cohort(args.cohort, args)
-    dataset = load_dataset(
-        args.cohort.resolve().name,
-        recordings,
-        features or candidate_features(recordings, args.signals),
+    dataset = load_cohorts(
+        cohorts,
+        features or shared_features(cohorts, args.signals),
         text.show_progress,
         pool,
         cache=not args.no_cache,

@@ -1,10 +1,10 @@
-"""Compare selectors, classifiers and baselines on a cohort, in an HTML report and JSON."""
+"""Compare selectors, classifiers and baselines on cohorts, in an HTML report and JSON."""
 
 import argparse
 import json
 from pathlib import Path
 
-from edgesleep.cli import cohort, reading
+from edgesleep.cli import cohort
 from edgesleep.cli.messages import note, printable
 from edgesleep.errors import TrainingError
 
@@ -34,22 +34,32 @@ def run(args: argparse.Namespace) -> None:
     from edgesleep.training.comparison.running import Plan, compare
     from edgesleep.training.comparison.tables import format_ranking
     from edgesleep.training.export import check_writable, write_model
+    from edgesleep.training.pooling import by_night
     from edgesleep.training.text import show_progress
 
     lists = {name: given for name in _LISTS if (given := getattr(args, name))}
     if args.baselines == ["none"] or (not args.baselines and (args.stages or 2) > 2):
         lists["baselines"] = []
-    plan = Plan(**lists)
+    plan = Plan(**lists, max_features=args.max_features)
     if args.output.suffix.lower() not in (".html", ".htm"):
         raise TrainingError(f"--output must end in .html, as the JSON goes beside it: {args.output}")
     beside = args.output.with_suffix(".json")
     check_writable(args.output)
     check_writable(beside)
 
-    recordings = reading.read_cohort(args.cohort, args)
+    cohorts = cohort.read(args)
     with cohort.workers(args) as pool:
-        dataset = cohort.load(args, pool, recordings=recordings)
-        report = compare(dataset, recordings, plan, args.folds, pool, show_progress, cache=not args.no_cache)
+        dataset = cohort.load(args, pool, cohorts)
+        report = compare(
+            dataset,
+            by_night(cohorts),
+            plan,
+            args.folds,
+            pool,
+            show_progress,
+            cache=not args.no_cache,
+            leave_out=args.leave_out,
+        )
     for name, reason in report["skipped_entries"].items():
         note(f"skipped {name}: {reason}")
 

@@ -1,12 +1,13 @@
-"""Train a model on a cohort of labelled nights."""
+"""Train a model on cohorts of labelled nights."""
 
 import argparse
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from pathlib import Path
+from typing import Any
 
-from edgesleep.cli import cohort, reading
+from edgesleep.cli import cohort
 from edgesleep.cli.messages import note, printable
-from edgesleep.datasets.known import CREDIT_FILE, credit_of
+from edgesleep.datasets.known import CREDIT_FILE
 from edgesleep.errors import TrainingError
 from edgesleep.features.registry import lookup
 from edgesleep.recording import Recording
@@ -40,12 +41,16 @@ def add_recipe_arguments(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def recipe_options(args: argparse.Namespace) -> dict[str, str]:
+def recipe_options(args: argparse.Namespace) -> dict[str, Any]:
     """The fields of a recipe that the user gave."""
-    return {name: value for name in ("selector", "classifier") if (value := getattr(args, name)) is not None}
+    return {
+        name: value
+        for name in ("selector", "classifier", "max_features")
+        if (value := getattr(args, name)) is not None
+    }
 
 
-def warn_of_mixed_scales(recordings: Sequence[Recording], features: Sequence[str]) -> None:
+def warn_of_mixed_scales(recordings: Iterable[Recording], features: Sequence[str]) -> None:
     """Say so if these features would be learnt from the counts of two makers."""
     names = {r.count_scale: r.name for r in recordings if r.signals & {"counts", "acceleration"}}
     if len(names) > 1 and any(feature.signal == "counts" for feature in lookup(features)):
@@ -59,37 +64,53 @@ def run(args: argparse.Namespace) -> None:
     from edgesleep.training import text
     from edgesleep.training.export import check_writable, export, write_model
     from edgesleep.training.fitting import fit
+    from edgesleep.training.pooling import by_night
     from edgesleep.training.recipe import Recipe
-    from edgesleep.training.scoring import score
+    from edgesleep.training.scoring import score, score_cohorts
     from edgesleep.training.validation import cross_validate, describe_folds
 
     recipe = Recipe(**recipe_options(args))
     check_writable(args.output)
-    recordings = reading.read_cohort(args.cohort, args)
+    cohorts = cohort.read(args)
     with cohort.workers(args) as pool:
-        dataset = cohort.load(args, pool, recordings=recordings)
-        warn_of_mixed_scales(recordings, dataset.features)
+        dataset = cohort.load(args, pool, cohorts)
+        warn_of_mixed_scales(by_night(cohorts).values(), dataset.features)
         fitted = fit(dataset, recipe)
         scores = None
+        validation: dict[str, Any] = {}
         if not args.no_evaluate:
             try:
-                scores, _ = score(
-                    dataset, cross_validate(dataset, recipe, text.show_progress, pool, args.folds)
+                predictions = cross_validate(
+                    dataset, recipe, text.show_progress, pool, args.folds, args.leave_out
                 )
+                scores, _ = score(dataset, predictions)
+                validation = {
+                    **describe_folds(dataset, args.folds, args.leave_out),
+                    **score_cohorts(dataset, predictions),
+                }
             except TrainingError as error:
                 note(f"warning: the model has no scores: {error}")
-    credit = credit_of(args.cohort) if args.credit is None else args.credit
-    content = export(fitted, dataset, name=args.name or args.output.stem, credit=credit, scores=scores)
+    content = export(
+        fitted,
+        dataset,
+        name=args.name or args.output.stem,
+        credit=args.credit,
+        scores=scores,
+        validation=validation if len(cohorts) > 1 else None,
+    )
     write_model(args.output, content)
 
+    lines = text.format_cohorts(dataset.listing() | validation)
     if scores:
-        print(
-            f"{describe_folds(dataset, args.folds)['folds']} folds of whole subjects",
+        lines = [
+            f"{validation['folds']} folds of whole {args.leave_out}s",
             "",
+            *lines,
             *text.format_pooled(scores),
             "",
-            sep="\n",
-        )
+        ]
+    for line in lines:
+        print(printable(line))
     kept = " and ".join(f"{len(head.features)} {name}" for name, head in fitted.heads.items())
     size = f"{len(content) / 1000:.1f} kB"
     print(printable(f"Wrote {args.output} ({size}): {kept} features, of {len(dataset.features)}"))

@@ -16,6 +16,7 @@ from edgesleep.formats.table import read_rows
 from edgesleep.formats.times import Clock, since, usual_interval_s
 from edgesleep.recording import Hypnogram
 from edgesleep.samples import EPOCH_S
+from edgesleep.stages import ASLEEP
 
 # Rechtschaffen and Kales's stages 3 and 4 are together the AASM's N3.
 _SPELLINGS = {
@@ -26,7 +27,8 @@ _SPELLINGS = {
     "R": "r rem",
     "?": "? u unscored notscored unknown artifact artefact m mt movement movementtime",
 }
-_STAGES = tuple(_SPELLINGS)
+_ASLEEP = ("s", "sleep", "asleep")  # only in a column of stages: among annotations they may mean anything
+_STAGES = (*_SPELLINGS, ASLEEP)
 _CODES = {word: code for code, words in enumerate(_SPELLINGS.values()) for word in words.split()}
 
 
@@ -99,7 +101,7 @@ def _word(text: str) -> str:
 def _parse_stage(scheme: str | None, cell: str, decimal: str | None) -> float:
     if cell != "?" and cell.lower() in MISSING:
         return math.nan
-    if stage := stage_named(cell):
+    if stage := ASLEEP if cell.strip().lower() in _ASLEEP else stage_named(cell):
         return _STAGES.index(stage)
     if match := re.fullmatch(r"(-?\d{1,3})(?:[.,]0*)?", cell):
         if not scheme:
@@ -111,4 +113,4 @@ def _parse_stage(scheme: str | None, cell: str, decimal: str | None) -> float:
         if 0 <= (number := int(match[1])) <= 5 and number not in STAGE_NUMBERS[scheme]:
             raise ValueError(f"is not a stage under --stage-numbers {scheme}")
         return _STAGES.index(STAGE_NUMBERS[scheme].get(number, "?"))
-    raise ValueError("is not one of W, N1, N2, N3, R or ?")
+    raise ValueError("is not one of W, N1, N2, N3, R, S or ?")

@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,13 +13,42 @@ from edgesleep.features.registry import FEATURES, default_signals, derivable, na
 from edgesleep.features.table import FeatureTable, extract
 from edgesleep.recording import LONGEST_NIGHT_S, Hypnogram, Recording
 from edgesleep.samples import EPOCH_S, Floats
-from edgesleep.stages import CLASS_OF_STAGE, CLASSES
+from edgesleep.stages import ASLEEP, CLASS_OF_STAGE, CLASSES
 from edgesleep.training.cache import cached_extract
 from edgesleep.training.metrics import Bools, Ints
 from edgesleep.training.workers import SERIAL, Progress, Workers, silent
 
 LEAST_EPOCHS = 2
 """Of a class, for it to be learnt."""
+_UNSTAGED = -1
+
+
+@dataclass(frozen=True)
+class Cohort:
+    """What is known of a cohort besides its rows."""
+
+    name: str
+    credit: str = ""
+    model_labelled: bool = False
+    subjects_of: str = ""
+    """The name of another cohort, if a subject of the same name there is the same person."""
+    from_lights_off: bool = True
+    """Whether its recordings start at lights off."""
+    weight: float = 1.0
+    """Its share of a fit, relative to the other cohorts."""
+    missing_signals: tuple[str, ...] = ()
+    """Those that it lacks and the cohorts pooled with it have."""
+    unstaged: int = 0
+    """How many epochs were left out because the stage of their sleep is not known."""
+
+    def __post_init__(self) -> None:
+        if not 0 < self.weight < np.inf:
+            raise TrainingError(f"the weight of cohort {self.name} must be above zero, not {self.weight}")
+
+    @property
+    def people(self) -> str:
+        """A name that cohorts of the same people share."""
+        return self.subjects_of or self.name
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +71,29 @@ class Dataset:
     """The reason for each night that gave no row."""
     days: frozenset[str] = frozenset()
     """The recordings that outlast a night. Their epochs count from their start, which is not lights off."""
+    cohorts: NDArray[np.str_] = field(default_factory=lambda: np.empty(0, np.str_))
+    """The name of each row's cohort; by default, of the dataset."""
+    sources: tuple[Cohort, ...] = ()
+    """The cohorts that ``cohorts`` names."""
+
+    def __post_init__(self) -> None:
+        if not self.sources:
+            object.__setattr__(self, "sources", (Cohort(self.name),))
+        if len(self.sources) == 1 and len(self.cohorts) != len(self.labels):
+            object.__setattr__(self, "cohorts", np.full(len(self.labels), self.sources[0].name))
 
     @property
     def timed(self) -> Bools:
         """The rows whose time of night is known."""
-        return ~np.isin(self.nights, list(self.days))
+        untimed = [cohort.name for cohort in self.sources if not cohort.from_lights_off]
+        return ~(np.isin(self.nights, list(self.days)) | np.isin(self.cohorts, untimed))
 
-    def rows(self, keep: Bools) -> Self:
+    @property
+    def credit(self) -> str:
+        """The cohorts' credits, each once."""
+        return " ".join(dict.fromkeys(cohort.credit for cohort in self.sources if cohort.credit))
+
+    def rows(self, keep: Bools | Ints) -> Self:
         """The same with only some epochs."""
         return replace(
             self,
@@ -57,6 +102,7 @@ class Dataset:
             nights=self.nights[keep],
             subjects=self.subjects[keep],
             epochs=self.epochs[keep],
+            cohorts=self.cohorts[keep],
         )
 
     def columns(self, features: Sequence[str]) -> Self:
@@ -69,6 +115,27 @@ class Dataset:
         subjects, nights = len(np.unique(self.subjects)), len(np.unique(self.nights))
         return {"subjects": subjects, "nights": nights, "epochs": len(self.labels)}
 
+    def listing(self) -> dict[str, Any]:
+        """The field ``cohorts`` of reports and model files. One cohort that people labelled needs none."""
+        if len(self.sources) == 1 and not self.sources[0].model_labelled:
+            return {}
+        parts = {cohort: self.rows(self.cohorts == cohort.name) for cohort in self.sources}
+        return {
+            "cohorts": [
+                {
+                    "name": cohort.name,
+                    "credit": cohort.credit,
+                    "model_labelled": cohort.model_labelled,
+                    "subjects_of": cohort.people,
+                    "missing_signals": list(cohort.missing_signals),
+                    "weight": round(cohort.weight, 4),
+                    **own.size(),
+                    "wake_epochs": int(np.sum(own.labels == 0)),
+                }
+                for cohort, own in parts.items()
+            ]
+        }
+
 
 def outlasts_a_night(table: FeatureTable) -> bool:
     """Whether these are the features of a recording of days."""
@@ -80,16 +147,20 @@ def signals_of(features: Collection[str]) -> frozenset[str]:
     return frozenset(FEATURES[name].signal for name in features)
 
 
+def usual_signals(recordings: Sequence[Recording]) -> frozenset[str]:
+    """The set of signals to train on that most nights have."""
+    known = signals_of(names_for(signals_of(FEATURES)))
+    usual = Counter(filter(None, (default_signals(night.signals) & known for night in recordings)))
+    return usual.most_common(1)[0][0] if usual else frozenset()
+
+
 def candidate_features(
     recordings: Sequence[Recording], signals: Collection[str] | None = None
 ) -> tuple[str, ...]:
     """Every feature of ``signals``; by default, of the set of signals that most nights have."""
     known = signals_of(names_for(signals_of(FEATURES)))
-    if signals is None:
-        usual = Counter(filter(None, (default_signals(night.signals) & known for night in recordings)))
-        if not usual:
-            raise TrainingError("no recording has a signal to train on")
-        signals = usual.most_common(1)[0][0]
+    if signals is None and not (signals := usual_signals(recordings)):
+        raise TrainingError("no recording has a signal to train on")
     if not signals or not known.issuperset(signals):
         raise TrainingError(
             f"signals must be among {', '.join(sorted(known))}, not {','.join(signals)!r}; "
@@ -99,7 +170,7 @@ def candidate_features(
 
 
 def load_dataset(
-    name: str,
+    cohort: str | Cohort,
     recordings: Sequence[Recording],
     features: Sequence[str],
     progress: Progress = silent,
@@ -109,6 +180,7 @@ def load_dataset(
     stages: int = 2,
 ) -> Dataset:
     """Run each recording through the streaming feature code, and label its usable epochs in ``stages``."""
+    cohort = Cohort(cohort) if isinstance(cohort, str) else cohort
     if stages not in CLASSES:
         raise TrainingError(f"stages must be one of {', '.join(map(str, CLASSES))}, not {stages!r}")
     nights = workers.map(
@@ -120,20 +192,26 @@ def load_dataset(
     if not parts:
         reasons = [f"{night}: {reason}" for night, reason in skipped.items()] or ["it has no recordings"]
         shown = "; ".join(reasons[:3]) + ("; ..." if len(reasons) > 3 else "")
-        raise TrainingError(f"cohort {name} has no usable night ({shown})")
-    return Dataset(
-        name,
+        raise TrainingError(f"cohort {cohort.name} has no usable night ({shown})")
+    labels = np.concatenate([part.labels for part in parts])
+    staged = labels != _UNSTAGED
+    # What is left of such a cohort is mostly wake, which must not fill the share of the whole.
+    cohort = replace(cohort, weight=cohort.weight * float(staged.mean()), unstaged=int(np.sum(~staged)))
+    dataset = Dataset(
+        cohort.name,
         tuple(features),
         values=np.concatenate([part.values for part in parts]),
-        labels=np.concatenate([part.labels for part in parts]),
+        labels=labels,
         nights=np.concatenate([part.nights for part in parts]),
         subjects=np.concatenate([part.subjects for part in parts]),
         epochs=np.concatenate([part.epochs for part in parts]),
         classes=CLASSES[stages],
-        left_out=labelled - sum(len(part.labels) for part in parts),
+        left_out=labelled - len(labels),
         skipped=skipped,
         days=frozenset(name for part in parts for name in part.days),
+        sources=(cohort,),
     )
+    return dataset if staged.all() else dataset.rows(staged)
 
 
 def _try_night(
@@ -159,6 +237,10 @@ def _night(
     epochs = np.array([n for n in np.flatnonzero(table.has(signals)).tolist() if n in hypnogram], np.int64)
     if not len(epochs):
         raise TrainingError(f"its hypnogram does not overlap its {' and '.join(sorted(signals))}")
+    label_of = {stage: CLASSES[stages].index(name) for stage, name in CLASS_OF_STAGE[stages].items()}
+    labels = np.array([({ASLEEP: _UNSTAGED} | label_of)[hypnogram[n]] for n in epochs.tolist()])
+    if (labels == _UNSTAGED).all():
+        raise TrainingError("its hypnogram does not tell the stages of sleep apart")
     # A model is fed single precision, so it is trained on the same numbers.
     with np.errstate(over="ignore"):
         values = table.values[epochs].astype(np.float32).astype(np.float64)
@@ -166,9 +248,7 @@ def _night(
         recording.name,
         features,
         values=np.where(np.isfinite(values), values, np.nan),
-        labels=np.array(
-            [CLASSES[stages].index(CLASS_OF_STAGE[stages][hypnogram[n]]) for n in epochs.tolist()]
-        ),
+        labels=labels,
         nights=np.full(len(epochs), recording.name),
         subjects=np.full(len(epochs), recording.subject),
         epochs=epochs,

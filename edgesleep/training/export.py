@@ -2,6 +2,7 @@
 
 import os
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
@@ -18,9 +19,20 @@ from edgesleep.training.scoring import Scores
 
 
 def export(
-    fitted: Fitted, dataset: Dataset, *, name: str, credit: str = "", scores: Scores | None = None
+    fitted: Fitted,
+    dataset: Dataset,
+    *,
+    name: str,
+    credit: str | None = None,
+    scores: Scores | None = None,
+    validation: Mapping[str, object] | None = None,
 ) -> bytes:
-    """Return the file of a model that was fitted to ``dataset``. Equal arguments give equal bytes."""
+    """Return the file of a model that was fitted to ``dataset``. Equal arguments give equal bytes.
+
+    ``credit`` is by default the cohorts' own. ``validation`` says more of ``scores``: how the folds were
+    made, and each cohort's scores.
+    """
+    credit = dataset.credit if credit is None else credit
     graph = Graph()
     prior_on = graph.add("GreaterOrEqual", "night_epoch", graph.constant(0, np.int64))
     rows_on = graph.add("Unsqueeze", prior_on, graph.constant([1], np.int64))
@@ -44,10 +56,12 @@ def export(
         },
         "classes": dataset.classes,
         "classifier": fitted.recipe.classifier,
-        "selector": fitted.recipe.selector,
-        "training": {"data": dataset.name, "credit": credit, **dataset.size()},
+        **fitted.recipe.fields(),
+        "training": {"data": dataset.name, "credit": credit, **dataset.size(), **dataset.listing()},
         "scores": scores,
     }
+    if validation:
+        metadata["validation"] = validation
     if len(dataset.classes) > 2:
         metadata["stage_weights"] = fitted.stage_weights
     return model_file(graph, metadata)

@@ -16,6 +16,7 @@ from edgesleep.training.classifiers import CLASSIFIERS, Classifier, Estimator, c
 from edgesleep.training.dataset import LEAST_EPOCHS, Dataset
 from edgesleep.training.itakura import DISTANCE, Template, inputs, with_distance
 from edgesleep.training.metrics import Bools, Ints, best_stage_weights, best_threshold
+from edgesleep.training.pooling import balanced
 from edgesleep.training.prior import Prior, fit_prior
 from edgesleep.training.recipe import Recipe
 from edgesleep.training.selection import SELECTORS
@@ -93,7 +94,7 @@ class Fitted:
 
 
 def fit(dataset: Dataset, recipe: Recipe) -> Fitted:
-    """Fit a model to every row of ``dataset``."""
+    """Fit a model to ``dataset``. Every step sees its cohorts in their `balanced` shares."""
     counts = np.bincount(dataset.labels, minlength=len(dataset.classes))
     known = counts >= LEAST_EPOCHS
     if not known[0] or not known[1:].any():
@@ -104,6 +105,7 @@ def fit(dataset: Dataset, recipe: Recipe) -> Fitted:
         )
     if not known.all():
         return _fit_known_stages(dataset, recipe, known)
+    dataset = balanced(dataset)
     prior, log_odds, timed = _fit_prior(dataset)
     candidates, template = with_distance(dataset)
     varies = np.fmax.reduce(candidates.values) > np.fmin.reduce(candidates.values)
@@ -151,7 +153,13 @@ def _fit_head(dataset: Dataset, log_odds: Floats, timed: Bools, recipe: Recipe) 
     if make_selector := SELECTORS[recipe.selector]:
         filled = np.where(np.isnan(dataset.values), np.nanmean(dataset.values, axis=0), dataset.values)
         log_prior = np.pad(log_odds, [(0, 0), (1, 0)])
-        selector = make_selector().fit(filled, dataset.labels, groups=dataset.subjects, log_prior=log_prior)
+        selector = make_selector().fit(
+            filled,
+            dataset.labels,
+            groups=dataset.subjects,
+            log_prior=log_prior,
+            max_features=recipe.max_features,
+        )
         ranking = tuple(dataset.features[column] for column in getattr(selector, "ranking_order_", ()))
         dataset = dataset.columns([dataset.features[column] for column in selector.get_support(indices=True)])
     classifier = CLASSIFIERS[recipe.classifier]
@@ -171,7 +179,10 @@ def _fit_head(dataset: Dataset, log_odds: Floats, timed: Bools, recipe: Recipe) 
 
 
 def inner_folds(dataset: Dataset) -> Ints:
-    """Each row's fold: by subject, or by stretch of time where one subject has all rows or a whole class."""
+    """Each row's fold: by subject, or by stretch of time where one subject has all rows or a whole class.
+
+    Copies of a row share a fold, or a classifier would be scored on what it has seen.
+    """
     folds = np.zeros(len(dataset.labels), np.int64)
     count = min(INNER_FOLDS, len(np.unique(dataset.subjects)))
     if count > 1:
@@ -181,7 +192,9 @@ def inner_folds(dataset: Dataset) -> Ints:
     for label in range(len(dataset.classes)):
         rows = in_time[dataset.labels[in_time] == label]
         if np.ptp(folds[rows]) == 0:  # Holding that fold out would leave the class unlearnt.
-            folds[rows] = np.arange(len(rows)) * (count if count > 1 else INNER_FOLDS) // len(rows)
+            nights, epochs = dataset.nights[rows], dataset.epochs[rows]
+            place = np.r_[0, np.cumsum((nights[1:] != nights[:-1]) | (epochs[1:] != epochs[:-1]))]
+            folds[rows] = place * (count if count > 1 else INNER_FOLDS) // (place[-1] + 1)
     return folds
 
 

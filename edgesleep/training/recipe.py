@@ -1,6 +1,6 @@
 """What to fit."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from edgesleep.errors import TrainingError
 from edgesleep.training.classifiers import CLASSIFIERS
@@ -9,12 +9,24 @@ from edgesleep.training.selection import SELECTORS
 
 @dataclass(frozen=True)
 class Recipe:
-    """What to fit. It holds only names, so that it can be sent to another process."""
+    """What to fit. It holds only plain values, so that it can be sent to another process."""
 
     selector: str = "mahal"
     classifier: str = "lda"
+    max_features: int | None = None
+    """The most that the selector may keep, for each head."""
 
     def __post_init__(self) -> None:
         for kind, table in (("selector", SELECTORS), ("classifier", CLASSIFIERS)):
             if (name := getattr(self, kind)) not in table:
                 raise TrainingError(f"unknown {kind} {name!r}: choose from {', '.join(table)}")
+        if self.max_features is not None and self.max_features < 1:
+            raise TrainingError(f"--max-features must be 1 or more, not {self.max_features}")
+        if self.max_features is not None and not SELECTORS[self.selector]:
+            raise TrainingError(
+                f"--max-features needs a selector that ranks the features, not {self.selector}"
+            )
+
+    def fields(self) -> dict[str, str | int]:
+        """The recipe as reports and model files state it."""
+        return {name: value for name, value in asdict(self).items() if value is not None}

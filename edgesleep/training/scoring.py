@@ -1,4 +1,4 @@
-"""Scores of predictions, pooled and for each subject, as plain data that is valid JSON."""
+"""Scores of predictions, pooled and for each subject and cohort, as plain data that is valid JSON."""
 
 from typing import Any, TypeAlias
 
@@ -8,7 +8,7 @@ from edgesleep.samples import Floats
 from edgesleep.training import metrics
 from edgesleep.training.dataset import Dataset
 from edgesleep.training.metrics import Bools
-from edgesleep.training.validation import Predictions
+from edgesleep.training.validation import Prediction, Predictions
 
 Scores: TypeAlias = dict[str, dict[str, dict[str, Any]]]
 """By head, then ``prior_on`` or ``prior_off``, then metric. An undefined value is None."""
@@ -38,6 +38,21 @@ def score(dataset: Dataset, predictions: Predictions) -> tuple[Scores, dict[str,
     return pooled, by_subject
 
 
+def score_cohorts(dataset: Dataset, predictions: Predictions) -> dict[str, dict[str, Scores]]:
+    """The field ``per_cohort`` of a report: each cohort's own pooled scores, if there are several."""
+    if len(dataset.sources) < 2:
+        return {}
+    scores = {}
+    for cohort in dataset.sources:
+        rows = dataset.cohorts == cohort.name
+        own = {
+            key: Prediction(each.probabilities[rows], each.threshold[rows], each.called[rows])
+            for key, each in predictions.items()
+        }
+        scores[cohort.name] = score(dataset.rows(rows), own)[0]
+    return {"per_cohort": scores}
+
+
 def report(dataset: Dataset, predictions: Predictions, method: dict[str, Any]) -> dict[str, Any]:
     """What ``evaluate --json`` prints. ``method`` holds the fields that say what was evaluated."""
     pooled, by_subject = score(dataset, predictions)
@@ -46,11 +61,13 @@ def report(dataset: Dataset, predictions: Predictions, method: dict[str, Any]) -
         **method,
         "data": dataset.name,
         **dataset.size(),
+        **dataset.listing(),
         **({"classes": list(dataset.classes)} if len(dataset.classes) > 2 else {}),
         "wake_epochs": int(np.sum(dataset.labels == 0)),
         "left_out_epochs": dataset.left_out,
         "skipped_nights": dict(dataset.skipped),
         "pooled": pooled,
+        **score_cohorts(dataset, predictions),
         "per_subject": by_subject,
     }
 

@@ -27,6 +27,7 @@ STAGE_COLUMNS = {"kappa": "kappa", "sleep_wake_kappa": "W/S kappa"} | COLUMNS
 TITLES = {
     "loso": "Leave-one-subject-out on {data}: selector {selector}, classifier {classifier}",
     "kfold": "{folds} folds of whole subjects on {data}: selector {selector}, classifier {classifier}",
+    "loco": "Leave-one-cohort-out on {data}: selector {selector}, classifier {classifier}",
     "fixed": "Fixed model {model} on {data}: nothing was fitted",
 }
 
@@ -51,15 +52,44 @@ def omissions(dataset: Dataset) -> Iterator[str]:
         yield f"{days[0]}{more}: longer than a night, so no time-of-night prior is learnt or applied there"
     if dataset.left_out:
         yield f"left out {dataset.left_out} labelled epochs that lack a signal"
+    for cohort in dataset.sources:
+        if not cohort.from_lights_off:
+            yield f"{cohort.name}: not from lights off, so no time-of-night prior is learnt or applied there"
+        if cohort.missing_signals:
+            yield f"{cohort.name}: no {' or '.join(cohort.missing_signals)}, so those features are imputed"
+        if cohort.unstaged:
+            yield f"{cohort.name}: left out {cohort.unstaged} epochs of sleep whose stage is not known"
+
+
+def describe_cohorts(report: Mapping[str, Any]) -> list[str]:
+    """One line for each cohort that a report lists."""
+    return [
+        "{name}: subjects {subjects}, nights {nights}, epochs {epochs} ({wake_epochs} wake)".format_map(
+            cohort
+        )
+        + "; model-labelled" * cohort["model_labelled"]
+        + "".join(f"; no {signal}" for signal in cohort["missing_signals"])
+        for cohort in report.get("cohorts", ())
+    ]
+
+
+def format_cohorts(report: Mapping[str, Any]) -> list[str]:
+    """The cohorts that a report lists and a table of their scores, each followed by an empty line."""
+    lines = [*described, ""] if (described := describe_cohorts(report)) else []
+    if per_cohort := report.get("per_cohort"):
+        columns = _columns(next(iter(per_cohort.values())))
+        rows = [[name, *row] for name, own in per_cohort.items() for row in _pooled_rows(own, columns)]
+        lines += [
+            *_table([["cohort", "head", "prior", "kappa 95 %", *columns.values()], *rows], labels=3),
+            "",
+        ]
+    return lines
 
 
 def format_pooled(pooled: Scores) -> list[str]:
     """A table with a row for each head, with the prior on and off; with stages, confusion matrices first."""
     columns = _columns(pooled)
-    rows = [["head", "prior", "kappa 95 %", *columns.values()]]
-    for head, prior, values in _flatten(pooled):
-        interval = " to ".join(map(_number, values["kappa_interval"] or [None]))
-        rows.append([head, prior, interval, *(_number(values[name]) for name in columns)])
+    rows = [["head", "prior", "kappa 95 %", *columns.values()], *_pooled_rows(pooled, columns)]
     lines = [*_table(rows, labels=2), "", *LEGEND]
     if columns is COLUMNS:
         return lines
@@ -82,7 +112,7 @@ def format_stages(title: str, values: Mapping[str, Any]) -> list[str]:
 
 
 def format_report(report: Mapping[str, Any]) -> list[str]:
-    """Each subject's scores, then the pooled ones, which so stay on the screen."""
+    """Each subject's scores, then each cohort's, then the pooled ones, which so stay on the screen."""
     columns = _columns(report["pooled"])
     rows = [["subject", "head", "prior", *columns.values()]]
     for subject, scores in report["per_subject"].items():
@@ -93,7 +123,22 @@ def format_report(report: Mapping[str, Any]) -> list[str]:
         "labelled epochs left out {left_out_epochs}"
     )
     title = [line.format_map(report) for line in (TITLES[report["method"]], size)]
-    return [*_table(rows, labels=3), "", *title, "", *format_pooled(report["pooled"])]
+    if "max_features" in report:
+        title[0] += f", at most {report['max_features']} features"
+    return [
+        *_table(rows, labels=3),
+        "",
+        *title,
+        "",
+        *format_cohorts(report),
+        *format_pooled(report["pooled"]),
+    ]
+
+
+def _pooled_rows(pooled: Scores, columns: Mapping[str, str]) -> Iterator[list[str]]:
+    for head, prior, values in _flatten(pooled):
+        interval = " to ".join(map(_number, values["kappa_interval"] or [None]))
+        yield [head, prior, interval, *(_number(values[name]) for name in columns)]
 
 
 def _columns(pooled: Scores) -> Mapping[str, str]:

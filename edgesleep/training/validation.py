@@ -1,8 +1,8 @@
-"""Predictions for every epoch of a cohort: by a fixed model, or in folds of whole subjects."""
+"""Predictions for every epoch of a cohort: by a fixed model, or in folds of whole subjects or cohorts."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Protocol, TypeAlias
+from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from edgesleep.errors import TrainingError
 from edgesleep.model import StageWeights, weights_for
 from edgesleep.samples import Floats
 from edgesleep.stages import decide
-from edgesleep.training.dataset import Dataset
+from edgesleep.training.dataset import Cohort, Dataset
 from edgesleep.training.fitting import HEADS, Fitted, fit
 from edgesleep.training.metrics import Bools, Ints
 from edgesleep.training.recipe import Recipe
@@ -18,6 +18,8 @@ from edgesleep.training.workers import SERIAL, Progress, Workers, silent
 
 MOST_SUBJECTS_FOR_LOSO = 100
 FOLDS_FOR_MANY = 10
+
+LeaveOut: TypeAlias = Literal["subject", "cohort"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,9 +51,9 @@ class Predictor(Protocol):
 
 
 def predict(model: Predictor, dataset: Dataset) -> Predictions:
-    """Run both heads, with the prior on and off. For a recording of days it is off in both."""
+    """Run both heads, with the prior on and off. Where the time of night is unknown it is off in both."""
     values = dataset.columns(model.features).values
-    predictions = {}
+    predictions, timed = {}, dataset.timed
     for head in HEADS:
         for prior, epochs in (("prior_on", dataset.epochs), ("prior_off", None)):
             probabilities, threshold = model.predict(head, values, epochs)
@@ -59,8 +61,8 @@ def predict(model: Predictor, dataset: Dataset) -> Predictions:
                 probabilities, threshold, weights_for(model.stage_weights, head, epochs is not None)
             )
             predictions[head, prior] = Prediction(probabilities, threshold, called)
-        if dataset.days:
-            on, off, timed = predictions[head, "prior_on"], predictions[head, "prior_off"], dataset.timed
+        if not timed.all():
+            on, off = predictions[head, "prior_on"], predictions[head, "prior_off"]
             predictions[head, "prior_on"] = Prediction(
                 np.where(timed[:, None], on.probabilities, off.probabilities),
                 np.where(timed, on.threshold, off.threshold),
@@ -74,13 +76,22 @@ def run_fold(dataset: Dataset, recipe: Recipe, held_out: Bools) -> tuple[Fitted,
     try:
         fitted = fit(dataset.rows(~held_out), recipe)
     except TrainingError as error:
-        subjects = ", ".join(np.unique(dataset.subjects[held_out]))
-        raise TrainingError(f"with subject {subjects} left out, {error}") from None
+        whole = not np.isin(dataset.cohorts[~held_out], dataset.cohorts[held_out]).any()
+        kind, names = ("cohort", dataset.cohorts) if whole else ("subject", dataset.subjects)
+        raise TrainingError(
+            f"with {kind} {', '.join(np.unique(names[held_out]))} left out, {error}"
+        ) from None
     return fitted, predict(fitted, dataset.rows(held_out))
 
 
-def folds(dataset: Dataset, count: int | None = None) -> list[Bools]:
-    """Each fold's held-out rows: one subject's, or with ``count`` those of a share of the subjects."""
+def folds(dataset: Dataset, count: int | None = None, leave_out: LeaveOut = "subject") -> list[Bools]:
+    """Each fold's held-out rows: one subject's or cohort's, or with ``count`` a share of the subjects'."""
+    if leave_out == "cohort":
+        check_cohort_folds(dataset.sources, count)
+        groups: dict[str, list[str]] = {}
+        for cohort in dataset.sources:
+            groups.setdefault(cohort.people, []).append(cohort.name)
+        return [np.isin(dataset.cohorts, names) for names in groups.values()]
     subjects, subject_of_row = np.unique(dataset.subjects, return_inverse=True)
     if len(subjects) < 2:
         raise TrainingError(
@@ -92,6 +103,14 @@ def folds(dataset: Dataset, count: int | None = None) -> list[Bools]:
     if not 2 <= count <= len(subjects):
         raise TrainingError(f"cohort {dataset.name} allows from 2 to {len(subjects)} folds, not {count}")
     return [subject_of_row % count == fold for fold in range(count)]
+
+
+def check_cohort_folds(cohorts: Iterable[Cohort], count: int | None) -> None:
+    """Refuse what cannot be split into folds of whole cohorts. Those of the same people share a fold."""
+    if count is not None:
+        raise TrainingError("--leave-out cohort makes one fold of each cohort, so it takes no --folds")
+    if len({cohort.people for cohort in cohorts}) < 2:
+        raise TrainingError("--leave-out cohort needs 2 cohorts or more, of different people")
 
 
 def pool(held_out: Sequence[Bools], results: Sequence[Predictions]) -> Predictions:
@@ -113,16 +132,21 @@ def cross_validate(
     progress: Progress = silent,
     workers: Workers = SERIAL,
     count: int | None = None,
+    leave_out: LeaveOut = "subject",
 ) -> Predictions:
-    """Predict each subject with a model for which nothing was fitted to that subject."""
-    held_out = folds(dataset, count)
+    """Predict each subject, or cohort, with a model of which nothing was fitted to it."""
+    held_out = folds(dataset, count, leave_out)
     results = workers.map(_predict_fold, [(dataset, recipe, rows) for rows in held_out], progress, "folds")
     return pool(held_out, results)
 
 
-def describe_folds(dataset: Dataset, count: int | None = None) -> dict[str, str | int]:
+def describe_folds(
+    dataset: Dataset, count: int | None = None, leave_out: LeaveOut = "subject"
+) -> dict[str, str | int]:
     """The fields of a report that say how the subjects were split."""
-    count = len(folds(dataset, count))
+    count = len(folds(dataset, count, leave_out))
+    if leave_out == "cohort":
+        return {"method": "loco", "folds": count}
     return {"method": "loso" if count == dataset.size()["subjects"] else "kfold", "folds": count}
 
 

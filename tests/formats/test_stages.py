@@ -34,3 +34,8 @@ def test_a_bad_hypnogram_is_refused_only_when_it_is_asked_for(night, text, messa
     recording = read(night(counts=COUNTS, hypnogram=text))
     with pytest.raises(RecordingError, match=rf"hypnogram\.csv.*{message}"):
         recording.hypnogram()
+
+
+def test_sleep_of_unknown_stage_is_kept_as_that(night):
+    found = read(night(counts=COUNTS, hypnogram=hypnogram(["W", "S", "Sleep", "asleep"]))).hypnogram()
+    assert found == {0: "W", 1: "S", 2: "S", 3: "S"}

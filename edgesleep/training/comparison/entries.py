@@ -65,19 +65,19 @@ def _trained_fold(dataset: Dataset, recipe: Recipe, held_out: Bools, weigh: bool
 
 
 def motion(
-    dataset: Dataset, recordings: Sequence[Recording], workers: Workers, cache: bool
+    dataset: Dataset, recordings: Mapping[str, Recording], workers: Workers, cache: bool
 ) -> dict[str, Floats]:
     """Each night's `MOTION` features for every epoch, labelled or not. Epochs without counts are NaN."""
     used = set(np.unique(dataset.nights).tolist())
-    nights = [night for night in recordings if night.name in used]
-    if lacking := [night.name for night in nights if "counts" not in derivable(night.signals)]:
+    nights = {name: night for name, night in recordings.items() if name in used}
+    if lacking := [name for name, night in nights.items() if "counts" not in derivable(night.signals)]:
         raise TrainingError(f"{len(lacking)} of {len(nights)} nights have no motion, such as {lacking[0]}")
-    tables = workers.map(cached_extract if cache else extract, [(night, MOTION) for night in nights])
+    tables = workers.map(cached_extract if cache else extract, [(night, MOTION) for night in nights.values()])
     whole = {}
-    for night, table in zip(nights, tables, strict=True):
+    for name, table in zip(nights, tables, strict=True):
         values = np.where(table.has(["counts"])[:, None], table.values, np.nan)
-        short = max(dataset.epochs[dataset.nights == night.name].max() + 1 - len(values), 0)
-        whole[night.name] = np.pad(values, [(0, short), (0, 0)], constant_values=np.nan)
+        short = max(dataset.epochs[dataset.nights == name].max() + 1 - len(values), 0)
+        whole[name] = np.pad(values, [(0, short), (0, 0)], constant_values=np.nan)
     return whole
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from edgesleep.training.baselines import BASELINES
 from edgesleep.training.comparison import figures, tables
 from edgesleep.training.comparison.tables import Json, Rows
-from edgesleep.training.text import stage_rows
+from edgesleep.training.text import describe_cohorts, stage_rows
 
 MOST_CURVES = 8
 MOST_TESTED = 16
@@ -38,7 +38,7 @@ def render(report: Json) -> str:
     task = "Sleep staging" if tables.staged(report) else "Sleep/wake"
     title = escape(f"{task} methods compared on {report['data']}")
     with figures.style():
-        sections = (_ranking, _stages, _tests, _curves, _learning, _selection, _agreement)
+        sections = (_ranking, _cohorts, _stages, _tests, _curves, _learning, _selection, _agreement)
         body = "\n".join(part for section in sections for part in section(report))
     return (
         '<!doctype html>\n<html lang="en">\n<head>\n<meta charset="utf-8">\n'
@@ -57,7 +57,8 @@ def _ranking(report: Json) -> Iterator[str]:
         "class. The best of many entries looks a little better here than it will on new people.",
     )
     skipped = [*report["skipped_nights"].items(), *report["skipped_entries"].items()]
-    notes = [f"Skipped {name}: {reason}." for name, reason in skipped]
+    notes = [f"{line}." for line in describe_cohorts(report)]
+    notes += [f"Skipped {name}: {reason}." for name, reason in skipped]
     if report["left_out_epochs"]:
         notes.append(f"Left out {report['left_out_epochs']} labelled epochs that lack a signal.")
     yield _list(notes)
@@ -79,6 +80,18 @@ def _ranking(report: Json) -> Iterator[str]:
             "Cole-Kripke and Sadeh expect one ActiGraph axis and Oakley expects Actiwatch counts, so their "
             f"areas under the curves are fairer to them than κ. Minutes seen ahead: {ahead}.",
         )
+
+
+def _cohorts(report: Json) -> Iterator[str]:
+    if not (rows := tables.by_cohort(report)):
+        return
+    yield _tag("h2", "κ in each cohort")
+    yield _tag(
+        "p",
+        "The final head, with the prior. Pooled κ counts every epoch once and gains from differences between "
+        "cohorts, so judge by the cohorts' own. In a model-labelled cohort, κ is agreement with that model.",
+    )
+    yield _table(rows)
 
 
 def _stages(report: Json) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """Run a comparison, and gather its results as plain data that is valid JSON."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
 from statistics import fmean
@@ -15,8 +15,9 @@ from edgesleep.training.comparison import entries, statistics, studies
 from edgesleep.training.comparison.entries import RANKED, UCVC, Entry
 from edgesleep.training.dataset import Dataset
 from edgesleep.training.recipe import Recipe
-from edgesleep.training.scoring import score
-from edgesleep.training.validation import describe_folds, folds
+from edgesleep.training.scoring import score, score_cohorts
+from edgesleep.training.selection import SELECTORS
+from edgesleep.training.validation import LeaveOut, describe_folds, folds
 from edgesleep.training.workers import SERIAL, Progress, Workers, silent
 
 FORMAT = 1
@@ -30,6 +31,8 @@ class Plan:
     selectors: Sequence[str] = ("mahal", "cfs", "mrmr-mid", "none")
     classifiers: Sequence[str] = ("lda", "gnb")
     baselines: Sequence[str] = (UCVC, *BASELINES)
+    max_features: int | None = None
+    """It caps every selector. ``none`` stays whole, to show what selection costs."""
 
     def __post_init__(self) -> None:
         self.recipes()
@@ -38,21 +41,25 @@ class Plan:
                 raise TrainingError(f"unknown baseline {name!r}: choose from {', '.join(known)}, or none")
 
     def recipes(self) -> list[Recipe]:
-        return [Recipe(*names) for names in dict.fromkeys(product(self.selectors, self.classifiers))]
+        return [
+            Recipe(selector, classifier, self.max_features if SELECTORS.get(selector) else None)
+            for selector, classifier in dict.fromkeys(product(self.selectors, self.classifiers))
+        ]
 
 
 def compare(
     dataset: Dataset,
-    recordings: Sequence[Recording],
+    recordings: Mapping[str, Recording],
     plan: Plan,
     fold_count: int | None = None,
     workers: Workers = SERIAL,
     progress: Progress = silent,
     *,
     cache: bool = False,
+    leave_out: LeaveOut = "subject",
 ) -> dict[str, Any]:
-    """Compare on ``dataset``, which came from ``recordings``. docs/comparing.md describes the result."""
-    held_out = folds(dataset, fold_count)
+    """Compare on ``dataset``, whose nights ``recordings`` holds. docs/comparing.md describes the result."""
+    held_out = folds(dataset, fold_count, leave_out)
     ran = [entries.trained(dataset, recipe, held_out, workers, progress) for recipe in plan.recipes()]
     skipped = {}
     whole = None
@@ -75,9 +82,11 @@ def compare(
     best = [(entry.name, entry.recipe) for entry, _ in results if entry.recipe][:LEARNING_CURVES]
     return {
         "format": FORMAT,
-        **describe_folds(dataset, fold_count),
+        **describe_folds(dataset, fold_count, leave_out),
+        **({"max_features": plan.max_features} if plan.max_features else {}),
         "data": dataset.name,
         **dataset.size(),
+        **dataset.listing(),
         "classes": list(dataset.classes),
         "wake_epochs": int(np.sum(dataset.labels == 0)),
         "left_out_epochs": dataset.left_out,
@@ -106,6 +115,7 @@ def _result(dataset: Dataset, entry: Entry, reference: dict[str, list[float | No
         "kappa_interval": pooled[head][prior]["kappa_interval"],
         "kappa_by_subject": {subject: own[head][prior]["kappa"] for subject, own in by_subject.items()},
         "pooled": pooled,
+        **score_cohorts(dataset, entry.predictions),
         "features": round(fmean(len(fold.features) for fold in entry.folds), 1) if entry.folds else None,
         "seconds": round(sum(fold.seconds for fold in entry.folds), 2) if entry.folds else None,
         "model_bytes": entry.folds[0].model_bytes if entry.folds else None,

@@ -17,6 +17,7 @@ from edgesleep.training.dataset import Dataset
 from edgesleep.training.fitting import fit
 from edgesleep.training.itakura import inputs, with_distance
 from edgesleep.training.metrics import Bools, Ints
+from edgesleep.training.pooling import balanced
 from edgesleep.training.recipe import Recipe
 from edgesleep.training.selection import SELECTORS
 from edgesleep.training.selection.stability import resampled_subsets, similarity, stability
@@ -70,7 +71,9 @@ def _with_best_features(dataset: Dataset, recipe: Recipe, held_out: Bools) -> di
     try:
         ranking = fit(training, recipe).heads["provisional"].ranking
         for size in _doubling(len(ranking)):
-            fitted = fit(training.columns(inputs(ranking[:size])), replace(recipe, selector="none"))
+            fitted = fit(
+                training.columns(inputs(ranking[:size])), replace(recipe, selector="none", max_features=None)
+            )
             counts[size] = _confusion(test.labels, predict(fitted, test)["provisional", "prior_on"])
     except TrainingError:  # These folds train on fewer subjects than the ranked ones, and may lack a class.
         return {}
@@ -91,9 +94,9 @@ def selection(
             first.setdefault(entry.recipe.selector, (entry.recipe, entry))
     resampled = {
         name: workers.map(
-            _resample, [(dataset, name, n) for n in range(RESAMPLES)], progress, f"stability {name}"
+            _resample, [(dataset, recipe, n) for n in range(RESAMPLES)], progress, f"stability {name}"
         )
-        for name in first
+        for name, (recipe, _) in first.items()
     }
     return {
         name: {
@@ -107,13 +110,15 @@ def selection(
     }
 
 
-def _resample(dataset: Dataset, selector: str, seed: int) -> frozenset[int]:
-    dataset = with_distance(dataset)[0]
+def _resample(dataset: Dataset, recipe: Recipe, seed: int) -> frozenset[int]:
+    dataset = with_distance(balanced(dataset))[0]
     values = dataset.values[:, np.fmax.reduce(dataset.values) > np.fmin.reduce(dataset.values)]
     filled = np.where(np.isnan(values), np.nanmean(values, axis=0), values)
-    make_selector = SELECTORS[selector]
+    make_selector = SELECTORS[recipe.selector]
     assert make_selector
-    return resampled_subsets(make_selector, filled, dataset.labels, dataset.subjects, 1, seed)[0]
+    return resampled_subsets(
+        make_selector, filled, dataset.labels, dataset.subjects, 1, seed, max_features=recipe.max_features
+    )[0]
 
 
 def _shares(subsets: Sequence[Sequence[str]]) -> Mapping[str, float | None]:

@@ -4,12 +4,17 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from edgesleep.training.comparison.statistics import PARAMETERS
-from edgesleep.training.text import format_stages
+from edgesleep.training.text import describe_cohorts, format_stages
 
 Json: TypeAlias = Mapping[str, Any]
 Rows: TypeAlias = list[list[str]]
 
 METRICS = {"wake_sensitivity": "sens", "specificity": "spec", "roc_area": "ROC", "pr_area": "PR"}
+SPLITS = {
+    "loso": "leave-one-subject-out",
+    "loco": "leave-one-cohort-out",
+    "kfold": "{folds} folds of whole subjects",
+}
 LEGEND = (
     "kappa: final head, with the prior. live: provisional head. p: against the first, Holm-adjusted.",
     "sens, spec: wake sensitivity and specificity. ROC, PR: areas under the curves.",
@@ -27,7 +32,9 @@ def legend(report: Json) -> list[str]:
 
 
 def headline(report: Json) -> str:
-    split = "leave-one-subject-out" if report["method"] == "loso" else "{folds} folds of whole subjects"
+    split = SPLITS[report["method"]] + "; selectors keep at most {max_features} features" * (
+        "max_features" in report
+    )
     size = "{subjects} subjects, {nights} nights, {epochs} epochs ({wake_epochs} wake); "
     return (size + split).format_map(report)
 
@@ -52,6 +59,17 @@ def ranking(report: Json) -> Rows:
                 number(entry["model_bytes"] and entry["model_bytes"] / 1000, ".1f"),
             ]
         )
+    return rows
+
+
+def by_cohort(report: Json) -> Rows:
+    """Each entry's kappa in each cohort; no rows if there is only one."""
+    if not (names := list(report["entries"][0].get("per_cohort", ()))):
+        return []
+    rows = [["entry", "pooled", *names]]
+    for entry in report["entries"]:
+        kappas = [entry["per_cohort"][name]["final"]["prior_on"]["kappa"] for name in names]
+        rows.append([entry["name"], *map(number, [entry["kappa"], *kappas])])
     return rows
 
 
@@ -90,13 +108,25 @@ def agreement(report: Json) -> Rows:
 
 def format_ranking(report: Json) -> list[str]:
     """The lines that the command prints."""
-    rows = ranking(report)
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    lines = ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows]
+    lines = _aligned(ranking(report))
+    if rows := by_cohort(report):
+        lines += ["", "kappa in each cohort", *_aligned(rows)]
     if staged(report):
         best = report["entries"][0]
         lines += ["", *format_stages(best["name"], best["pooled"]["final"]["prior_on"])]
-    return [f"{report['data']}: {headline(report)}", "", *lines, "", *legend(report)]
+    return [
+        f"{report['data']}: {headline(report)}",
+        *describe_cohorts(report),
+        "",
+        *lines,
+        "",
+        *legend(report),
+    ]
+
+
+def _aligned(rows: Rows) -> list[str]:
+    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
+    return ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows]
 
 
 def number(value: float | None, spec: str = ".3f") -> str:

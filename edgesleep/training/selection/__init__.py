@@ -20,4 +20,4 @@ SELECTORS: Mapping[str, Callable[[], Selector] | None] = {
     **{method: partial(RankingSelector, method) for method in METHODS},
     "none": None,
 }
-"""A selector's ``fit`` takes ``groups`` and ``log_prior``."""
+"""A selector's ``fit`` takes ``groups``, ``log_prior`` and ``max_features``."""

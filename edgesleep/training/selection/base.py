@@ -26,6 +26,7 @@ class Sample:
     labels: Ints
     subjects: Ints
     log_prior: Floats | None = None
+    max_features: int | None = None
 
 
 class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
@@ -36,7 +37,12 @@ class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
     """
 
     def fit(
-        self, X: ArrayLike, y: ArrayLike, groups: ArrayLike | None = None, log_prior: ArrayLike | None = None
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        groups: ArrayLike | None = None,
+        log_prior: ArrayLike | None = None,
+        max_features: int | None = None,
     ) -> Self:
         """Choose the features.
 
@@ -46,7 +52,10 @@ class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             groups: the subject of each sample.
             log_prior: each sample's log prior, [samples, classes], up to a constant in each row. The
                 default is the classes' frequencies.
+            max_features: the most features to keep.
         """
+        if max_features is not None and max_features < 1:
+            raise ValueError(f"max_features must be 1 or more, not {max_features}")
         values, target = validate_data(self, X, y, dtype=np.float64, ensure_min_samples=2)
         check_classification_targets(target)
         classes, labels = np.unique(target, return_inverse=True)
@@ -61,8 +70,9 @@ class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         if not subjects.any():
             subjects = np.arange(len(labels)) * min(BLOCKS, len(labels)) // len(labels)
 
-        self.ranking_order_, size = self._choose(Sample(standardise(values), labels, subjects, prior))
-        self.support_ = np.isin(np.arange(values.shape[1]), self.ranking_order_[:size])
+        sample = Sample(standardise(values), labels, subjects, prior, max_features)
+        self.ranking_order_, size = self._choose(sample)
+        self.support_ = np.isin(np.arange(values.shape[1]), self.ranking_order_[:size][:max_features])
         return self
 
     @abstractmethod

@@ -14,7 +14,7 @@ class MahalSelector(Selector):
 
     Each threshold on the features' scores gives a short-list. The one on which a linear discriminant
     reaches the highest Cohen's kappa is kept, the shorter in a tie. As in the paper, it is judged on the
-    training samples, so ``groups`` plays no part.
+    training samples, so ``groups`` plays no part. With ``max_features``, no longer short-list may win.
 
     Attributes:
         distances_: the range of each feature's class means, in standard deviations.
@@ -37,7 +37,9 @@ class MahalSelector(Selector):
         self.sizes_ = np.array([np.sum(self.scores_ >= level) for level in levels] or [1])
         ranked = values[:, order[: self.sizes_[-1]]]
         self.kappas_ = _kappas(ranked, labels, prior, self.sizes_)
-        return order, int(self.sizes_[self.kappas_.argmax()])
+        allowed = self.sizes_ <= (sample.max_features or len(order))
+        # If tied scores make even the first too long, it wins and is cut.
+        return order, int(self.sizes_[np.where(allowed, self.kappas_, -np.inf).argmax()])
 
 
 def _class_means(values: Floats, labels: Ints) -> Floats:

@@ -33,11 +33,12 @@ def resampled_subsets(
     groups: ArrayLike,
     resamples: int = 20,
     seed: int = 0,
+    **options: int | None,
 ) -> list[frozenset[int]]:
     """The columns chosen on each bootstrap resample of the subjects. A seed gives all methods the same.
 
     A subject drawn twice keeps one name, so it is never held out from its own copy. A resample that
-    lacks a class is drawn again.
+    lacks a class is drawn again. ``options`` go to the selector's ``fit``.
     """
     values, labels, subjects = np.asarray(X), np.asarray(y), np.asarray(groups)
     members = [np.flatnonzero(subjects == subject) for subject in np.unique(subjects)]
@@ -49,6 +50,6 @@ def resampled_subsets(
     while len(subsets) < resamples:
         rows = np.concatenate([members[drawn] for drawn in rng.integers(len(members), size=len(members))])
         if len(np.unique(labels[rows])) == classes:
-            selector = make_selector().fit(values[rows], labels[rows], groups=subjects[rows])
+            selector = make_selector().fit(values[rows], labels[rows], groups=subjects[rows], **options)
             subsets.append(frozenset(selector.get_support(indices=True).tolist()))
     return subsets

@@ -110,7 +110,7 @@ def _fit_head(dataset: Dataset, values: Floats, columns: list[int], recipe: Reci
         raise refusal
     votes = {name: is_wake(dataset, first) for name, is_wake in HEURISTICS.items()}
     chosen = votes[recipe.heuristic]
-    if dataset.days:
+    if not dataset.timed.all():
         del votes["h1"]  # over whole days, wake is not the smaller cluster
     dissent = tuple(name for name, vote in votes.items() if vote != chosen)
     return Head(columns, scaling, clusters if chosen else clusters.swapped(), dissent)
