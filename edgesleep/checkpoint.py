@@ -6,7 +6,7 @@ from zoneinfo import ZoneInfo
 
 from edgesleep.errors import CheckpointError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 def current(saved: Any) -> dict[str, Any]:
@@ -19,6 +19,8 @@ def current(saved: Any) -> dict[str, Any]:
             f"the checkpoint has format {version}, newer than this edgesleep reads ({FORMAT_VERSION}): "
             "upgrade edgesleep"
         )
+    if version == 1:  # it does not say whether its sleeper has gone to bed, so the prior stays where it was
+        return {**saved, "worn_on": None, "bedtime": None, "handover": {}}
     return dict(saved)
 
 

@@ -1,17 +1,23 @@
 """The streaming core: chunks in, states out."""
 
+import math
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from edgesleep import checkpoint
+from edgesleep.bedtime import Bedtime
 from edgesleep.errors import CheckpointError, ModelError, SampleError
+from edgesleep.features import posture
 from edgesleep.features.registry import lookup
 from edgesleep.features.stream import GRACE_S, FeatureStream, Row
+from edgesleep.handover import Handover
 from edgesleep.model import (
     DEFAULT_MODELS,
+    HEADS,
     Model,
     ModelSource,
     load_model,
@@ -25,6 +31,12 @@ from edgesleep.signals.sources import SOURCES, derivable
 from edgesleep.stages import decide
 from edgesleep.states import State, StateName
 
+WORN_ON = ("chest", "arm", "wrist")
+"""Where a sensor can be said to be worn. Only the chest changes the scoring."""
+
+_UP_MARGIN = 3.0  # someone who is plainly up has at least 20 times the odds of wake that the threshold asks
+_LEAST_P = 1e-7  # about the step of a model's single-precision probabilities near 1
+
 
 class Monitor:
     """Scores one night as its samples come. Once made, it touches no clock, thread, socket or file.
@@ -33,6 +45,9 @@ class Monitor:
     shipped model that its signals allow. ``start`` is the wall time at 0 s. The time-of-night prior counts
     from ``lights_off_s``; turn ``prior`` off for naps and all-day wear. An epoch waits ``grace_s`` for a
     signal that lags behind the others.
+
+    With ``worn_on="chest"``, and acceleration whose x axis runs along the trunk, an upright trunk is wake,
+    and the prior waits until the person has gone to bed.
     """
 
     _also: tuple[str, ...] = ()  # features for a subclass, computed if the models read their signals anyway
@@ -45,24 +60,32 @@ class Monitor:
         lights_off_s: float = 0.0,
         prior: bool = True,
         grace_s: float = GRACE_S,
+        worn_on: str | None = None,
     ) -> None:
         if not abs(lights_off_s) < 1e9:
             raise SampleError(f"lights_off_s must be seconds from the start of the night, not {lights_off_s}")
         if not 0 <= grace_s <= 3600:
             raise SampleError(f"grace_s must be from 0 to 3600, not {grace_s}")
+        if worn_on not in (None, *WORN_ON):
+            raise SampleError(f"worn_on must be one of {', '.join(WORN_ON)}, or None, not {worn_on!r}")
         self._chosen = None if model is None else load_model(model)
         self._start = start if start is None or start.tzinfo else start.astimezone()
         self._lights_off_s = float(lights_off_s)
         self._prior = bool(prior)
+        self._worn_on = worn_on
+        self._bedtime = Bedtime(lights_off_s)
+        self._handovers = {head: Handover() for head in HEADS}
         self._finished = False
         self._one_night_only = False  # these two are for `prior_for_one_night`
         self._held: list[Row] | None = None
         models = _with_fallbacks(self._chosen)
         read = {signal for model in models for signal in model.signals}
         also = [feature.name for feature in lookup(self._also) if feature.signal in read]
+        also += [posture.elevation.name] if worn_on == "chest" else []
         self._names = tuple(dict.fromkeys([*(name for model in models for name in model.features), *also]))
         column = {name: index for index, name in enumerate(self._names)}
         self._models = [(model, np.array([column[name] for name in model.features])) for model in models]
+        self._elevation = column[posture.elevation.name] if worn_on == "chest" else None
         self._stream = FeatureStream(self._names, float(grace_s))
 
     def push(self, *chunks: Chunk) -> list[State]:
@@ -106,6 +129,7 @@ class Monitor:
         """The monitor's whole state, as versioned plain data that JSON can hold."""
         chosen = self._chosen
         shipped = chosen is not None and chosen.name in shipped_names() and chosen is load_model(chosen.name)
+        names = [model.name for model, _ in self._models]
         return {
             "format": checkpoint.FORMAT_VERSION,
             "model": chosen and {"name": chosen.name, "shipped": shipped},
@@ -113,6 +137,9 @@ class Monitor:
             "lights_off_s": self._lights_off_s,
             "prior": self._prior,
             "grace_s": self._stream.cutter.grace_s,
+            "worn_on": self._worn_on,
+            "bedtime": self._bedtime.save(),
+            "handover": {head: handover.save(names) for head, handover in self._handovers.items()},
             "finished": self._finished,
             "stream": self._stream.save(),
         }
@@ -132,7 +159,13 @@ class Monitor:
                 lights_off_s=saved["lights_off_s"],
                 prior=saved["prior"],
                 grace_s=saved["grace_s"],
+                worn_on=saved["worn_on"],
             )
+            monitor._bedtime = Bedtime(monitor._lights_off_s, begun=True)
+            if saved["bedtime"] is not None:
+                monitor._bedtime.load(saved["bedtime"])
+            for head, handover in saved["handover"].items():
+                monitor._handovers[head].load(handover)
             monitor._finished = bool(saved["finished"])
             monitor._stream.load(saved["stream"])
         except (AttributeError, LookupError, TypeError, ValueError) as error:
@@ -158,26 +191,71 @@ class Monitor:
         """Where a subclass may have its say before the epoch is called."""
         return probabilities
 
+    def _is_up(self, row: Row) -> bool:
+        """Whether the person is plainly up. An epoch with no acceleration, or not worn, has no elevation."""
+        return self._elevation is not None and bool(row.values[self._elevation] >= posture.UPRIGHT_DEG)
+
     def _state(self, row: Row) -> State:
+        up = self._is_up(row)
+        state = self._call(row, up)
+        if not row.final:
+            self._bedtime.see(row.epoch, up=up, asleep=state.state == "sleep" if state.model else None)
+        return state
+
+    def _call(self, row: Row, up: bool) -> State:
         time = row.epoch * EPOCH_S
         start = None
         if self._start:  # by way of UTC, so that a daylight-saving night keeps its true length
             start = (self._start.astimezone(UTC) + timedelta(seconds=time)).astimezone(self._start.tzinfo)
+        since = night_epoch(time, self._bedtime.origin_s) if self._prior else None
+        if not (answer := self._predict(row, since)):
+            return State(row.epoch, time, "no_signal" if row.worn else "not_worn", None, row.final, start)
+        model, probabilities, threshold = answer
+        head = HEADS[row.final]
+        shift = self._handovers[head].shift(row.epoch, model.name, partial(self._margin, row, since))
+        if up:
+            shift = max(shift, _UP_MARGIN - _margin(probabilities, threshold))
+        if shift:
+            probabilities = _moved(probabilities, shift)
+        p = [round(value, 6) for value in probabilities[0].tolist()]
+        state: StateName = "wake" if probabilities[0, 0] >= threshold[0] else "sleep"
+        stage, p_stage = None, None
+        if len(model.classes) > 2:
+            weights = weights_for(model.stage_weights, head, self._prior)
+            stage = model.classes[decide(probabilities, threshold, weights)[0]]
+            p_stage = dict(zip(model.classes, p, strict=True))
+        return State(row.epoch, time, state, p[0], row.final, start, model.name, stage, p_stage)
+
+    def _predict(
+        self, row: Row, since: int | None, name: str | None = None
+    ) -> tuple[Model, Floats, Floats] | None:
+        """The best model that can score the row, or the named one, with its probabilities and threshold."""
+        head, epochs = HEADS[row.final], None if since is None else [since]
         for model, columns in self._models:
-            if model.signals <= row.signals:
-                since = [night_epoch(time, self._lights_off_s)] if self._prior else None
-                head = "final" if row.final else "provisional"
-                probabilities, threshold = model.predict(head, row.values[columns][None], since)
-                probabilities = self._corrected(probabilities, model, head)
-                p = [round(value, 6) for value in probabilities[0].tolist()]
-                state: StateName = "wake" if probabilities[0, 0] >= threshold[0] else "sleep"
-                stage, p_stage = None, None
-                if len(model.classes) > 2:
-                    weights = weights_for(model.stage_weights, head, self._prior)
-                    stage = model.classes[decide(probabilities, threshold, weights)[0]]
-                    p_stage = dict(zip(model.classes, p, strict=True))
-                return State(row.epoch, time, state, p[0], row.final, start, model.name, stage, p_stage)
-        return State(row.epoch, time, "no_signal" if row.worn else "not_worn", None, row.final, start)
+            if model.signals <= row.signals and name in (None, model.name):
+                probabilities, threshold = model.predict(head, row.values[columns][None], epochs)
+                return model, self._corrected(probabilities, model, head), threshold
+        return None
+
+    def _margin(self, row: Row, since: int | None, name: str) -> float | None:
+        answer = self._predict(row, since, name)
+        return _margin(*answer[1:]) if answer else None
+
+
+def _log_odds(p: float) -> float:
+    return math.log(max(p, _LEAST_P) / max(1 - p, _LEAST_P))
+
+
+def _margin(probabilities: Floats, threshold: Floats) -> float:
+    """The log odds of wake above those of the threshold."""
+    return _log_odds(probabilities[0, 0]) - _log_odds(threshold[0])
+
+
+def _moved(probabilities: Floats, shift: float) -> Floats:
+    """With ``shift`` added to the log odds of wake, even from 0 or 1. Sleep stages keep their proportions."""
+    asleep = np.maximum(probabilities[0, 1:], _LEAST_P)
+    odds = math.exp(_log_odds(probabilities[0, 0]) + shift)
+    return np.r_[odds, asleep / asleep.sum()][None] / (1 + odds)
 
 
 def prior_for_one_night(monitor: Monitor, *, wait: bool) -> None:

@@ -20,6 +20,7 @@ def score(
     *,
     lights_off_s: float | None = None,
     prior: bool = True,
+    worn_on: str | None = None,
 ) -> list[State]:
     """Every state, provisional and final, that a `Monitor` gives for a whole recording.
 
@@ -28,7 +29,9 @@ def score(
     model, remark = model_for(recording, model)
     if remark:
         _log.warning("%s: %s", recording.name, remark)
-    monitor = Monitor(model, start=recording.start, lights_off_s=lights_off_s or 0.0, prior=prior)
+    monitor = Monitor(
+        model, start=recording.start, lights_off_s=lights_off_s or 0.0, prior=prior, worn_on=worn_on
+    )
     monitor.require(recording.signals)
     if guessed := prior and lights_off_s is None:
         prior_for_one_night(monitor, wait=True)

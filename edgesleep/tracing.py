@@ -4,13 +4,18 @@ import math
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
+import numpy as np
+
 from edgesleep.errors import CheckpointError
 from edgesleep.features.stream import Row
-from edgesleep.model import Model, ModelSource
+from edgesleep.model import Model, ModelSource, night_epoch
 from edgesleep.monitor import Monitor
 from edgesleep.personal.profile import LearningError, Profile, build, shifted
 from edgesleep.samples import Floats
 from edgesleep.states import State
+
+NIGHT_EPOCH = "night_epoch"
+"""Kept with an epoch's features when its place in the prior does not follow from lights off."""
 
 
 @dataclass(frozen=True, slots=True)
@@ -67,6 +72,12 @@ class TracingMonitor(Monitor):
         state = super()._state(row)
         seen = {n: float(row.values[i]) for n, i in self._shown.items() if not math.isnan(row.values[i])}
         bpm = seen.get("hr_bpm", 60_000 / seen["rr_mean_ms"] if "rr_mean_ms" in seen else None)
-        kept = (self._names, row.values.astype("<f4").tobytes()) if row.final and state.model else ((), None)
+        kept = self._kept(row, state) if row.final and state.model else ((), None)
         self._entries.append(Entry(state, seen.get("counts"), bpm, *kept))
         return state
+
+    def _kept(self, row: Row, state: State) -> tuple[tuple[str, ...], bytes]:
+        names, values = self._names, row.values
+        if (origin_s := self._bedtime.origin_s) != self._lights_off_s:
+            names, values = (*names, NIGHT_EPOCH), np.append(values, night_epoch(state.time, origin_s))
+        return names, values.astype("<f4").tobytes()

@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import TypeVar
 
 from edgesleep.errors import ModelError
-from edgesleep.features import heart_rate, hrv, motion
+from edgesleep.features import heart_rate, hrv, motion, posture
 from edgesleep.features.series import Feature
 from edgesleep.signals.sources import derivable
 
@@ -17,7 +17,8 @@ __all__ = ["FEATURES", "SETS", "default_signals", "derivable", "expand", "lookup
 
 # Each module has FEATURES, which training chooses from by default, and may have SETS, which a user names.
 _MODULES = ("motion", "heart_rate", "hrv", "ucvc", "electrodes", "zoubek", "ranking", "cardiorespiratory")
-_WEARABLE = {feature.name: feature for module in (motion, heart_rate, hrv) for feature in module.FEATURES}
+# The monitor itself reads `posture`, which is not listed above.
+_WEARABLE = {f.name: f for module in (motion, heart_rate, hrv, posture) for f in module.FEATURES}
 
 _T = TypeVar("_T")
 

@@ -15,7 +15,7 @@ from edgesleep.personal.profile import LearningError, Profile, build
 from edgesleep.samples import EPOCH_S, Floats
 from edgesleep.store import epochs, nights, schema, sleepers
 from edgesleep.store.nights import StoredNight
-from edgesleep.tracing import TracingMonitor
+from edgesleep.tracing import NIGHT_EPOCH, TracingMonitor
 
 RECENT_MARKS = 100
 """Older marks are kept, but no longer learnt from."""
@@ -186,7 +186,10 @@ def _lessons(
                 by_model[model].append(epoch)
         for model, marked in by_model.items():
             rows = np.array([[features[epoch][name] for name in model.features] for epoch in marked])
-            since = [night_epoch(epoch * EPOCH_S, night.lights_off_s) for epoch in marked]
+            since = [
+                features[epoch].get(NIGHT_EPOCH, night_epoch(epoch * EPOCH_S, night.lights_off_s))
+                for epoch in marked
+            ]
             scores = {h: model.predict(h, rows, since if night.prior else None)[0][:, 0] for h in HEADS}
             lessons.append(_Lesson(mark, model, scores))
     return lessons
