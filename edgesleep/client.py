@@ -117,6 +117,7 @@ class RemoteMonitor:
         start: datetime | None = None,
         lights_off_s: float = 0.0,
         prior: bool = True,
+        worn_on: str | None = None,
     ) -> None:
         self._client, self._start = client, start if start is None or start.tzinfo else start.astimezone()
         self._dropped_there: dict[str, int] = {}
@@ -130,6 +131,7 @@ class RemoteMonitor:
             "start": self._start and self._start.isoformat(),
             "lights_off_s": lights_off_s,
             "prior": prior,
+            "worn_on": worn_on,
             "model": model,
         }
         reply = client.post("/nights", {field: value for field, value in night.items() if value is not None})

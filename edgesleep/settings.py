@@ -28,6 +28,7 @@ class Live:
     device: str = ""
     model: str = ""
     prior: bool = True
+    posture: bool = True
     off_minutes: float = 15.0
     lost_hours: float = 6.0
 

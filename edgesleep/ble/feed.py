@@ -44,4 +44,5 @@ class Device:
     """How its advertised name begins."""
     service: str | None = None
     """An advertised service by which it is known when no device claims its name."""
-    worn_on: str = "chest"
+    worn_on: str | None = None
+    """Where it is worn, if that is known. ``"chest"`` also says that its x axis runs along the trunk."""

@@ -6,6 +6,7 @@ from contextlib import suppress
 from datetime import datetime, time, timedelta
 
 from edgesleep.errors import SampleError
+from edgesleep.monitor import WORN_ON
 
 
 def positive(text: str) -> float:
@@ -23,6 +24,19 @@ def add_scoring_arguments(parser: argparse.ArgumentParser) -> None:
         help="a shipped model, such as motion or rr, or an .onnx file (default: the best for the signals)",
     )
     parser.add_argument("--json", action="store_true", help="print one JSON object a state, and nothing else")
+
+
+def add_worn_on_argument(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--worn-on",
+        choices=(*WORN_ON, "unknown"),
+        help="where the sensor was; on the chest, an upright trunk is wake (default: as recorded, if known)",
+    )
+
+
+def worn_on(flag: str | None, recorded: str | None) -> str | None:
+    """What ``--worn-on`` says, or else the recording."""
+    return None if flag == "unknown" else flag or recorded
 
 
 def lights_off_seconds(text: str, start: datetime | None, duration_s: float) -> float:

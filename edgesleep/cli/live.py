@@ -22,6 +22,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-prior", action="store_true", help="ignore the time of night, for naps and all-day wear"
     )
+    parser.add_argument(
+        "--no-posture",
+        action="store_true",
+        help="do not take an upright chest for wake: for sleep sitting up",
+    )
     parser.add_argument("--record", type=Path, metavar="DIR", help="also keep each night's raw samples")
     add_scoring_arguments(parser)
     add_store_arguments(parser)

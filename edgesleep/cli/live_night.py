@@ -48,6 +48,7 @@ async def _score(args: argparse.Namespace) -> None:
         "live.device": args.device,
         "live.model": args.model,
         "live.prior": False if args.no_prior else None,
+        "live.posture": False if args.no_posture else None,
     }
     settings = load_settings(args, flags)
     lights_off_s = partial(lights_off_seconds, args.lights_off, duration_s=_LIGHTS_OFF_WITHIN_S)
@@ -83,8 +84,9 @@ class _Terminal:
         self.note(f"connecting to {sensor}")
         uses_motion = model is None or bool(model.signals & {"counts", "acceleration"})
         if uses_motion and "acceleration" in sensor.device.signals:
+            place = sensor.device.worn_on or "rest of the body"
             self.note(
-                f"the motion models learned from wrists, and are unmeasured on the {sensor.device.worn_on}; "
+                f"the motion models learned from wrists, and are unmeasured on the {place}; "
                 "--model rr was measured on ECG intervals"
             )
 

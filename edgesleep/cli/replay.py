@@ -9,7 +9,13 @@ from pathlib import Path
 from typing import Any
 
 from edgesleep.cli import reading, upload
-from edgesleep.cli.arguments import add_scoring_arguments, lights_off_seconds, positive
+from edgesleep.cli.arguments import (
+    add_scoring_arguments,
+    add_worn_on_argument,
+    lights_off_seconds,
+    positive,
+    worn_on,
+)
 from edgesleep.cli.display import Display
 from edgesleep.cli.messages import note
 from edgesleep.cli.playback import Blocks, Scorer, play
@@ -44,6 +50,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--no-prior", action="store_true", help="ignore the time of night, for naps and all-day wear"
     )
+    add_worn_on_argument(parser)
     parser.add_argument("--save", action="store_true", help="keep the night, or each night, in the store")
     add_scoring_arguments(parser)
     reading.add_arguments(parser)
@@ -57,6 +64,7 @@ def run(args: argparse.Namespace) -> None:
     recording = reading.read(args.path, args)
     recorded = read_setup(args.path)
     setup = recorded or Setup(recording.start)
+    setup = replace(setup, worn_on=worn_on(args.worn_on, setup.worn_on))
     model, remark = model_for(recording, setup.model if args.model is None else args.model)
     if remark:
         note(f"{recording.name}: {remark}")
@@ -80,6 +88,7 @@ def run(args: argparse.Namespace) -> None:
         return find_nights(states, told_s) if long else None
 
     options: dict[str, Any] = {"start": setup.start, "lights_off_s": lights_off_s, "prior": prior}
+    scoring: dict[str, Any] = {**options, "worn_on": setup.worn_on}  # the store has no place for it
     display = Display(
         f"Replay of {recording.name}",
         as_json=args.json,
@@ -88,7 +97,7 @@ def run(args: argparse.Namespace) -> None:
         split=split,
     )
     if args.server is not None:
-        remote = upload.begin(args, recording, None if model is None else str(model), options)
+        remote = upload.begin(args, recording, None if model is None else str(model), scoring)
         note(f"uploading as night {remote.night_id}")
         with closing(remote):
             _show(args, recording, remote, upload.blocks(recording, args.speed), display)
@@ -105,7 +114,7 @@ def run(args: argparse.Namespace) -> None:
 
     setup = replace(setup, lights_off_s=lights_off_s, prior=prior)
     if not args.save:
-        play_on(monitor_for(setup, model) if recorded else Monitor(model, **options))
+        play_on(monitor_for(setup, model) if recorded else Monitor(model, **scoring))
         return
     from edgesleep.store import saving
     from edgesleep.store.database import Database

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from edgesleep.cli import reading
+from edgesleep.cli.arguments import add_worn_on_argument, worn_on
 from edgesleep.cli.messages import note, note_bad_samples, printable
 from edgesleep.cli.nights import load_night
 from edgesleep.cli.storage import add_store_arguments
@@ -33,6 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--output", type=Path, metavar="FILE", help=".html or .png (default: night-ID.html or NAME.html)"
     )
     parser.add_argument("--model", metavar="NAME_OR_FILE", help="for a recording (default: the best for it)")
+    add_worn_on_argument(parser)
     reading.add_arguments(parser)
     add_store_arguments(parser)
 
@@ -53,8 +55,10 @@ def run(args: argparse.Namespace) -> None:
 def _stored(args: argparse.Namespace) -> "tuple[str, list[Chart]]":
     from edgesleep.report.chart import lay_out
 
-    if args.model or args.channel:
-        raise EdgesleepError("--model and --channel are for a recording; a stored night is scored already")
+    if args.model or args.channel or args.worn_on:
+        raise EdgesleepError(
+            "--worn-on, --model and --channel are for a recording; a stored night is scored already"
+        )
     try:
         contents = load_night(args, None if args.night is None else int(args.night))
     except StoreError as error:
@@ -73,6 +77,7 @@ def _scored(args: argparse.Namespace) -> "tuple[str, list[Chart]]":
     recording = reading.read(Path(args.night), args)
     recorded = read_setup(Path(args.night))
     setup = recorded or Setup(recording.start)
+    setup = replace(setup, worn_on=worn_on(args.worn_on, setup.worn_on))
     model, remark = model_for(recording, args.model)
     if remark:
         note(f"{recording.name}: {remark}")

@@ -16,7 +16,7 @@ from edgesleep.formats.signal_files import SIGNAL_COLUMNS
 from edgesleep.formats.writer import heading, lines
 from edgesleep.samples import Chunk
 
-_SETUP, _FORMAT = "night.json", 1
+_SETUP, _FORMAT = "night.json", 2
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,7 @@ class Setup:
     profile: dict[str, Any] | None = None
     end: dict[str, float] | None = None
     """The monitor's ``clock_s`` and the night's ``reached_s``, once it is finished."""
+    worn_on: str | None = None
 
 
 def read_setup(folder: Path) -> Setup | None:
@@ -38,7 +39,7 @@ def read_setup(folder: Path) -> Setup | None:
         return None
     try:
         data = json.loads(path.read_bytes())
-        if data["format"] != _FORMAT:
+        if data["format"] not in (1, _FORMAT):
             raise RecordingError(f"{path}: it has format {data['format']}: upgrade edgesleep")
         return Setup(
             data["start"] and checkpoint.decode_time(data["start"]),
@@ -47,6 +48,7 @@ def read_setup(folder: Path) -> Setup | None:
             data["model"] and str(data["model"]),
             data["profile"],
             data["end"] and {name: float(data["end"][name]) for name in ("clock_s", "reached_s")},
+            None if data["format"] == 1 else data["worn_on"],
         )
     except (LookupError, TypeError, ValueError) as error:
         raise RecordingError(

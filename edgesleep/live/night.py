@@ -94,7 +94,8 @@ class RerunMonitor(TracingMonitor):
 def monitor_for(setup: Setup, model: ModelSource | None = None) -> TracingMonitor:
     """Scores a recording as ``setup`` says that it was scored live, unless another ``model`` is named."""
     options: dict[str, Any] = {"start": setup.start, "lights_off_s": setup.lights_off_s, "prior": setup.prior}
+    options |= {"profile": setup.profile, "worn_on": setup.worn_on}
     model = setup.model if model is None else model
     if setup.end:
-        return RerunMonitor(model, profile=setup.profile, **setup.end, **options)
-    return TracingMonitor(model, profile=setup.profile, **options)
+        return RerunMonitor(model, **setup.end, **options)
+    return TracingMonitor(model, **options)

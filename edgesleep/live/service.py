@@ -170,7 +170,8 @@ class Service:
             "lights_off_s": self._plan.lights_off_s(start),
             "prior": self._limits.prior,
         }
-        monitor = TappedMonitor(self._model, start=start, profile=profile, **options)
+        worn_on = sensor.device.worn_on if self._limits.posture else None
+        monitor = TappedMonitor(self._model, start=start, profile=profile, worn_on=worn_on, **options)
         names = {"name": f"{start:%Y-%m-%d %H:%M}", "sensor": self._status["sensor"], "zone": self._zone.key}
         night = self._night = OpenNight(
             Draft({"start": start, **names, **options}),
@@ -185,7 +186,7 @@ class Service:
         )
         if self._plan.record:
             model = str(Path(model).resolve()) if model and model not in shipped_names() else model
-            setup = Setup(start, model=model or None, profile=profile, **options)
+            setup = Setup(start, model=model or None, profile=profile, worn_on=worn_on, **options)
             night.recorder = Recorder.begin(self._plan.record, setup, self._screen.note)
         states = [state for event in vigil.events for state in night.take(event)]
         vigil.events.clear()

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator
 
 from edgesleep.model import shipped_names
+from edgesleep.monitor import WORN_ON
 from edgesleep.samples import CHUNK_TYPES, Chunk
 
 LARGEST = 2**31 - 1
@@ -43,6 +44,8 @@ class NewNight(_Body):
     """When the sleeper began trying to sleep, in seconds from the start. The summary counts from here."""
     prior: bool = True
     """Use the time of night. Turn it off for naps and all-day wear."""
+    worn_on: Literal[WORN_ON] | None = None  # type: ignore[valid-type]
+    """Where the sensor is. With `chest`, and x along the trunk as on an H10, an upright trunk is wake."""
     model: Literal[shipped_names()] | None = None  # type: ignore[valid-type]
     """One of `GET /v1/models`. By default each epoch gets the best model that its signals allow."""
     name: str = Field("Uploaded night", max_length=200, pattern=_TEXT)

@@ -35,7 +35,8 @@ def start(database: Database, sleeper: int, new: NewNight, limits: Api) -> Json:
     options: Json = {"start": wall, "lights_off_s": new.lights_off_s, "prior": new.prior}
     with database.read() as connection:
         profile = learning.profile_for_night(connection, sleeper)
-    checkpoint = epochs.pack(TracingMonitor(new.model, profile=profile, **options).save())
+    monitor = TracingMonitor(new.model, profile=profile, worn_on=new.worn_on, **options)
+    checkpoint = epochs.pack(monitor.save())
     with database.write() as connection:
         if not sleepers.lock(connection, sleeper):
             raise HTTPException(401, "this user has been deleted", {"www-authenticate": "Bearer"})

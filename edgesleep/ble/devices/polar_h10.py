@@ -10,4 +10,5 @@ DEVICE = Device(
     signals=frozenset({"acceleration", "ecg", "heart_rate", "rr"}),
     feeds=lambda collector: [PmdFeed(collector, ACCELERATION, ECG), HeartRateFeed(collector)],
     name_prefixes=("Polar H10",),
+    worn_on="chest",
 )
