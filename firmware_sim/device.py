@@ -10,7 +10,7 @@ from firmware_sim import control, frames, profiles, streams
 from firmware_sim.faults import KINDS, Fault
 from firmware_sim.profiles import BATTERY, HEART_RATE, PMD_CONTROL, PMD_DATA, PROFILES
 from firmware_sim.streams import Piece
-from firmware_sim.wearer import Wearer, taken_off
+from firmware_sim.wearer import Wearer, on_chest, taken_off
 
 _POWER_UP_NS = 599_616_000_000_000_000  # 2019-01-01, in nanoseconds from 2000
 _CLOCK_NS_A_SECOND = 1e9 * (1 + 20e-6)
@@ -47,6 +47,7 @@ class Device:
         self.serial = f"{0x51A00001 + number:08X}"
         self.name = f"{self.profile.name} {self.serial}"
         self.address = f"C2:00:00:00:00:{number + 1:02X}"
+        wearer = on_chest(wearer, faults) if self.profile.on_chest else wearer
         self.wearer = taken_off(wearer, [fault for fault in faults if fault.kind == "off"])
         self.now_s = 0.0
         self.begun = False

@@ -17,6 +17,8 @@ KINDS = {
     "pair": (math.inf, "the control point needs pairing"),
     "restart": (5.0, "BlueZ dies without a word, and comes back"),
     "off": (math.inf, "the sensor lies on a table"),
+    "up": (math.inf, "the wearer of a chest strap is upright, and keeps still"),
+    "flip": (math.inf, "a chest strap's sensor is clipped on upside down"),
 }
 """Each kind's default duration in seconds, and its meaning."""
 

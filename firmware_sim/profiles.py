@@ -43,6 +43,7 @@ class Profile:
     """What a read of the control point gives; empty on a sensor without PMD."""
     offers: Mapping[int, Offer] = field(default_factory=dict)
     optical: bool = False
+    on_chest: bool = False
     detects_contact: bool = False
     stamps_ppi: bool = True
     answers_status: bool = False
@@ -69,6 +70,7 @@ _H10 = Profile(
         ECG: Offer({RATE: (130,), RESOLUTION: (14,)}, 0x00, 130.17 / 130, b"\x00"),
         ACC: Offer({RATE: (25, 50, 100, 200), RESOLUTION: (16,), RANGE: (2, 4, 8)}, 1, 50.92 / 50, b"\x01"),
     },
+    on_chest=True,
     unworn_limit_s=45.0,
 )
 _VERITY_ACC = Offer({RATE: (52,), RESOLUTION: (16,), RANGE: (8,), CHANNELS: (3,)}, 0x81, 1.012)

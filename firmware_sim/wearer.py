@@ -7,15 +7,17 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_sim import trunk
 from firmware_sim.ecg import draw_ecg, lead_off, noise
 from firmware_sim.faults import Fault
+from firmware_sim.movement import Movement
 from firmware_sim.night import simulate_night
 
 Floats: TypeAlias = NDArray[np.float64]
 Signal: TypeAlias = Callable[[Floats, float], Floats]
 """Samples at consecutive multiples of one over a rate, given those times and the rate. NaN is a gap."""
 
-_TABLE_NOISE_G = 0.001
+_TABLE_NOISE_G, _WORN_NOISE_G = 0.001, 0.003
 _NEIGHBOUR_PACE = 1.8
 
 
@@ -28,6 +30,8 @@ class Wearer:
     ecg_mv: Signal
     acceleration_g: Signal
     absences: Sequence[Fault] = ()
+    trunk_g: Signal | None = None
+    """The acceleration of the chest, where that is not ``acceleration_g``."""
 
     def worn(self, time_s: float) -> bool:
         return not any(absence.covers(time_s) for absence in self.absences)
@@ -41,15 +45,41 @@ def simulated_wearer(hours: float = 8.0, seed: int = 0) -> Wearer:
         night.beats[1:],
         np.diff(night.beats) * 1000,
         lambda time, _: draw_ecg(night.beats, time, seed),
-        lambda time, rate: night.acceleration(time[0] - 0.5 / rate, time[-1] + 0.5 / rate, rate)[1],
+        _felt(night.movement),
+        trunk_g=_felt(trunk.lying(night.movement)),
     )
+
+
+def _felt(movement: Movement) -> Signal:
+    return lambda time, rate: movement.acceleration(time[0] - 0.5 / rate, time[-1] + 0.5 / rate, rate)[1]
 
 
 def neighbour(duration_s: float, seed: int) -> Wearer:
     """Somebody else in range, whose heart beats about 100 times a minute or faster."""
     other = simulated_wearer((duration_s + 30) * _NEIGHBOUR_PACE / 3600, seed)
     beats, rr_ms = other.beats / _NEIGHBOUR_PACE, other.rr_ms / _NEIGHBOUR_PACE
-    return Wearer(duration_s, beats, rr_ms, lambda time, _: draw_ecg(beats, time, seed), other.acceleration_g)
+    heart = replace(other, duration_s=duration_s, beats=beats, rr_ms=rr_ms)
+    return replace(heart, ecg_mv=lambda time, _: draw_ecg(beats, time, seed))
+
+
+def on_chest(wearer: Wearer, faults: Sequence[Fault]) -> Wearer:
+    """The same night as a chest strap feels it, with the faults ``up`` and ``flip``."""
+    up, flipped = ([fault for fault in faults if fault.kind == kind] for kind in ("up", "flip"))
+
+    def acceleration_g(time: Floats, rate: float) -> Floats:
+        xyz = (wearer.trunk_g or wearer.acceleration_g)(time, rate)
+        if (risen := _during(up, time)).any():
+            xyz = np.where(risen[:, None], trunk.upright(time) + noise(time, 0, _WORN_NOISE_G, 3), xyz)
+        return np.where(_during(flipped, time)[:, None], xyz * [-1, -1, 1], xyz)
+
+    return replace(wearer, acceleration_g=acceleration_g)
+
+
+def _during(spans: Sequence[Fault], time: Floats) -> NDArray[np.bool_]:
+    inside = np.zeros(len(time), dtype=bool)
+    for span in spans:
+        inside |= (time >= span.start_s) & (time < span.stop_s)
+    return inside
 
 
 def taken_off(wearer: Wearer, absences: Sequence[Fault]) -> Wearer:
@@ -58,7 +88,7 @@ def taken_off(wearer: Wearer, absences: Sequence[Fault]) -> Wearer:
         return wearer
 
     def away(time: Floats) -> NDArray[np.bool_]:
-        return np.any([(time >= span.start_s) & (time < span.stop_s) for span in absences], axis=0)
+        return _during(absences, time)
 
     def ecg_mv(time: Floats, rate: float) -> Floats:
         return np.where(away(time), lead_off(time, 0), wearer.ecg_mv(time, rate))
