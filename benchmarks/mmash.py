@@ -3,18 +3,12 @@
 Usage: python -m benchmarks.mmash FOLDER_OF_USERS
 """
 
-import csv
-import re
 import sys
 from pathlib import Path
 
 import edgesleep
-
-_DAY_MIN = 1440
-
-
-def minutes(clock: str) -> int:
-    return int(clock[:-3]) * 60 + int(clock[-2:])
+from edgesleep.datasets.errors import UnusableNightError
+from edgesleep.datasets.mmash_diary import in_bed_span, origin_s
 
 
 def hhmm(minute: float) -> str:
@@ -25,14 +19,12 @@ def main(folder: Path) -> None:
     print("| User | Model | In bed | Nights found | Start, min | End, min |\n|---|---|---|---|---|---|")
     for user in sorted(folder.glob("user_*"), key=lambda path: int(path.name[5:])):
         recording = edgesleep.read(user)
-        origin = minutes(re.findall(r"\d\d:\d\d", recording.notes[0])[0])
-        with (user / "sleep.csv").open() as file:
-            rows = list(csv.DictReader(file))
-        # By the clock alone, since the day numbers of sleep.csv can be wrong.
-        down, up = (
-            (minutes(clock) - origin) % _DAY_MIN
-            for clock in (rows[0]["In Bed Time"], rows[-1]["Out Bed Time"])
-        )
+        origin = origin_s(recording) / 60
+        try:
+            down, up = (seconds / 60 for seconds in in_bed_span(user, recording))
+        except UnusableNightError as reason:
+            print(f"{user.name}: {reason}", file=sys.stderr)
+            continue
         for model in (None, "motion", "rr"):
             nights = edgesleep.find_nights(edgesleep.score(recording, model, prior=False))
             spans = [(night.states[0].time / 60, night.states[-1].time / 60) for night in nights]

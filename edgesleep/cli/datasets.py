@@ -7,7 +7,7 @@ from collections import Counter
 from pathlib import Path
 
 from edgesleep.cli.messages import note, printable
-from edgesleep.datasets.convert import convert
+from edgesleep.datasets.convert import cohort_folders, convert
 from edgesleep.datasets.known import DATASETS, Dataset
 
 _LISTED = ("name", "version", "about", "licence", "citation")
@@ -31,7 +31,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     fetching.add_argument("--url", metavar="BASE", help="a mirror, up to /files (default: PhysioNet)")
     converting.set_defaults(action=_convert)
     converting.add_argument("name", choices=DATASETS, metavar="NAME", help=", ".join(DATASETS))
-    converting.add_argument("source", type=Path, metavar="SOURCE", help="the copy, as PhysioNet lays it out")
+    converting.add_argument(
+        "source", type=Path, metavar="SOURCE", help="the copy, as PhysioNet lays it out, or its zip"
+    )
     for each in (fetching, converting):
         each.add_argument("--output", type=Path, required=True, metavar="DIR", help="the cohort is DIR/NAME")
 
@@ -84,4 +86,7 @@ def _fill(dataset: Dataset, source: Path, cohort: Path) -> int:
         note(": ".join(filter(None, (outcome.night, outcome.result, outcome.cause))))
         results[outcome.result] += 1
     print(printable(f"{cohort}: " + ", ".join(f"{count} {result}" for result, count in results.items())))
+    for name, folder in cohort_folders(dataset, cohort).items():
+        if dataset.cohorts.get(name, {}).get("model_labelled"):
+            print(printable(f"{folder}: {len(list(folder.glob('[!.]*/')))} recordings, model-labelled"))
     return int("failed" in results or results.keys() == {"left out"})

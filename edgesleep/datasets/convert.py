@@ -1,18 +1,21 @@
-"""Turning a copy of a dataset into a cohort folder."""
+"""Turning a copy of a dataset into cohort folders."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal
 
+from edgesleep.datasets.archive import unpack
 from edgesleep.datasets.checksums import SUMS_FILE, parse_sums, sha256
+from edgesleep.datasets.description import DESCRIPTION_FILE, description_text
 from edgesleep.datasets.errors import DatasetError, UnusableNightError
 from edgesleep.datasets.known import CREDIT_FILE, Dataset
 from edgesleep.errors import RecordingError
 from edgesleep.formats.folder import entries
-from edgesleep.formats.wfdb_record import SLPDB_PART
+
+_SCRATCH = ".converting-"  # Hidden, so that what a power cut leaves is no part of a cohort.
 
 
 @dataclass(frozen=True)
@@ -24,41 +27,86 @@ class Outcome:
     cause: str = ""
 
 
+def cohort_folders(dataset: Dataset, cohort: Path) -> dict[str, Path]:
+    """Where each of a dataset's cohorts goes: its own to ``cohort``, and any other beside that."""
+    return {dataset.name: cohort} | {
+        name: cohort.parent / name for name in dataset.cohorts if name != dataset.name
+    }
+
+
 def convert(dataset: Dataset, source: Path, cohort: Path) -> Iterator[Outcome]:
     """Convert each night that the cohort lacks. A night appears whole or not at all."""
-    nights = _nights(dataset, source)
-    listing = source / SUMS_FILE
-    sums = parse_sums(listing.read_bytes(), dataset.files) if listing.is_file() else {}
-    cohort.mkdir(parents=True, exist_ok=True)
-    if not os.path.lexists(cohort / CREDIT_FILE):
-        (cohort / CREDIT_FILE).write_text(dataset.credit + "\n", "utf-8")
+    archive = source / dataset.archive if source.is_dir() else source
+    if not (dataset.archive and archive.is_file()):
+        yield from _convert_folder(dataset, source, cohort, source)
+        return
+    _check(dataset, archive.parent, [archive.name])
+    cohort.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix=_SCRATCH, dir=cohort.parent) as scratch:
+        unpack(archive, dataset.files, Path(scratch))
+        yield from _convert_folder(dataset, Path(scratch), cohort, archive)
+
+
+def _convert_folder(dataset: Dataset, source: Path, cohort: Path, shown: Path) -> Iterator[Outcome]:
+    """``shown`` stands for ``source`` in messages."""
+    if not (nights := _nights(dataset, source)):
+        raise DatasetError(f"{shown}: no files of {dataset.name}; name the folder that holds {SUMS_FILE}")
+    folders = cohort_folders(dataset, cohort)
+    for name, folder in folders.items():
+        folder.mkdir(parents=True, exist_ok=True)
+        _write_new(folder / CREDIT_FILE, dataset.credit + "\n")
+        if name in dataset.cohorts:
+            _write_new(folder / DESCRIPTION_FILE, description_text(dataset.cohorts[name]))
     for night, names in nights.items():
-        if os.path.lexists(cohort / night):
+        if _is_there(dataset, night, folders.values()):
             yield Outcome(night, "already there")
             continue
         try:
-            for name in names:
-                if name in sums and sha256(source / name) != sums[name]:
-                    raise DatasetError(f"{source / name}: its SHA-256 is not the one in {SUMS_FILE}")
-            # Hidden, so that what a power cut leaves is no part of the cohort.
-            with TemporaryDirectory(prefix=".converting-", dir=cohort) as scratch:
-                (folder := Path(scratch, night)).mkdir()
-                dataset.convert(source / names[0], folder)
-                folder.rename(cohort / night)
+            _check(dataset, source, names)
+            with TemporaryDirectory(prefix=_SCRATCH, dir=cohort) as scratch:
+                (made := Path(scratch, night)).mkdir()
+                dataset.convert(source / names[0], made)
+                if dataset.cohorts:
+                    _share_out(made, folders)
+                else:
+                    made.rename(cohort / night)
         except UnusableNightError as error:
             yield Outcome(night, "left out", str(error))
         except (DatasetError, RecordingError) as error:
-            yield Outcome(night, "failed", str(error))
+            yield Outcome(night, "failed", str(error).replace(str(source), str(shown)))
         else:
             yield Outcome(night, "converted")
 
 
 def _nights(dataset: Dataset, source: Path) -> dict[str, list[str]]:
     nights: dict[str, list[str]] = {}
-    for path in sorted([*entries(source), *source.glob("*/*")]):
+    below = (path for depth in range(1, dataset.depth + 1) for path in source.glob("*/" * depth + "*"))
+    for path in sorted([*entries(source), *below]):
         if match := dataset.files.fullmatch(path.relative_to(source).as_posix()):
-            # A cohort takes the name up to the first underscore for the subject.
-            nights.setdefault(SLPDB_PART.sub(r"\g<subject>_\g<part>", match["night"]), []).append(match[0])
-    if not nights:
-        raise DatasetError(f"{source}: no files of {dataset.name}; name the folder that holds {SUMS_FILE}")
+            nights.setdefault(dataset.rename(match["night"]), []).append(match[0])
     return nights
+
+
+def _check(dataset: Dataset, folder: Path, names: Iterable[str]) -> None:
+    listing = folder / SUMS_FILE
+    sums = parse_sums(listing.read_bytes(), dataset.published) if listing.is_file() else {}
+    for name in names:
+        if name in sums and sha256(folder / name) != sums[name]:
+            raise DatasetError(f"{folder / name}: its SHA-256 is not the one in {SUMS_FILE}")
+
+
+def _write_new(path: Path, text: str) -> None:
+    if not os.path.lexists(path):
+        path.write_text(text, "utf-8")
+
+
+def _is_there(dataset: Dataset, night: str, folders: Iterable[Path]) -> bool:
+    return all(any(f.glob(f"{night}_*")) if dataset.cohorts else os.path.lexists(f / night) for f in folders)
+
+
+def _share_out(made: Path, folders: dict[str, Path]) -> None:
+    """The dataset's own cohort comes last, so that a run that was cut short is not taken for done."""
+    for name, folder in reversed(folders.items()):
+        for recording in sorted(made.glob(f"{name}/*")):
+            if not os.path.lexists(folder / recording.name):
+                recording.rename(folder / recording.name)

@@ -34,7 +34,7 @@ def download(
         listing = reply.read(_MOST_LIST_BYTES)
         if reply.length:
             raise DatasetError(f"{root}{SUMS_FILE}: the list came only in part; run the command again")
-    if not (sums := parse_sums(listing, dataset.files)):
+    if not (sums := parse_sums(listing, dataset.published)):
         raise DatasetError(f"{root}{SUMS_FILE}: it lists no files of {dataset.name}")
     for number, (name, digest) in enumerate(sorted(sums.items()), 1):
         path, tell = folder / name, partial(progress, f"{dataset.name} {number}/{len(sums)} {name}")

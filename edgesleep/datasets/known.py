@@ -1,11 +1,14 @@
 """The datasets that can be fetched, and the credit that goes with each."""
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
-from edgesleep.datasets import nights
+from edgesleep.datasets import mmash, nights
+from edgesleep.datasets.description import Description
+from edgesleep.formats.wfdb_record import SLPDB_PART
 
 CREDIT_FILE = "CREDIT.md"
 _PHYSIONET = "Goldberger et al., Circulation 101(23), 2000"
@@ -25,6 +28,21 @@ class Dataset:
     """Takes a night's first file in order of path, and fills an empty folder."""
     version: str = "1.0.0"
     licence: str = "ODC-By 1.0"
+    notice: str = ""
+    """What the licence asks to be said of anything made from the data."""
+    rename: Callable[[str], str] = str
+    """A night's name in the cohort, which takes what precedes the first underscore for the subject."""
+    depth: int = 1
+    """How many folders deep the files may lie."""
+    archive: str = ""
+    """The zip file that holds the files, if they are published so."""
+    cohorts: Mapping[str, Description] = field(default_factory=dict)
+    """If a night gives several recordings, their cohorts. ``convert`` then makes ``COHORT/NIGHT_PART``."""
+
+    @property
+    def published(self) -> re.Pattern[str]:
+        """The paths to fetch."""
+        return re.compile(re.escape(self.archive)) if self.archive else self.files
 
     @property
     def citation(self) -> str:
@@ -32,7 +50,7 @@ class Dataset:
 
     @property
     def credit(self) -> str:
-        return f"{self.citation}. {self.licence}."
+        return f"{self.citation}. {self.licence}. {self.notice}".rstrip()
 
 
 DATASETS = {
@@ -55,6 +73,7 @@ DATASETS = {
             "Ichimaru and Moody, 1999",
             re.compile(r"(?P<night>slp[0-9]{2}[a-z]?)\.(ecg|hea|st)"),
             nights.slpdb,
+            rename=partial(SLPDB_PART.sub, r"\g<subject>_\g<part>"),
         ),
         Dataset(
             "sleep-edf",
@@ -65,6 +84,25 @@ DATASETS = {
                 r"(sleep-(cassette|telemetry)/)?(?P<night>S[CT][0-9]{4})[A-Z][0-9A-Z]-(PSG|Hypnogram)\.edf"
             ),
             nights.sleep_edf,
+        ),
+        Dataset(
+            mmash.NIGHTS,
+            "mmash",
+            "22 healthy men, 24 h at home: chest-strap RR and wrist counts; model-labelled",
+            "Rossi et al., Data 5(4), 2020",
+            re.compile(
+                r"(MMASH/)?(DataPaper/)?(?P<night>user_[0-9]{1,3})/(Actigraph|Activity|RR|sleep)\.csv"
+            ),
+            mmash.convert_user,
+            licence="ODbL 1.0",
+            notice="Contains information from MMASH, made available under the Open Database License.",
+            rename=mmash.subject,
+            depth=3,
+            archive="MMASH.zip",
+            cohorts={
+                mmash.NIGHTS: {"model_labelled": True},
+                mmash.UP: {"model_labelled": True, "subjects_of": mmash.NIGHTS, "from_lights_off": False},
+            },
         ),
     )
 }

@@ -48,7 +48,9 @@ def watch_night(subject, stop_s):
 def test_the_list_has_each_licence(capsys, words):
     assert main(["datasets", *words]) == 0
     listed = {each["name"]: each["licence"] for each in json.loads(capsys.readouterr().out)}
-    assert listed == dict.fromkeys(("sleep-accel", "slpdb", "sleep-edf"), "ODC-By 1.0")
+    assert listed == dict.fromkeys(("sleep-accel", "slpdb", "sleep-edf"), "ODC-By 1.0") | {
+        "mmash": "ODbL 1.0"
+    }
 
 
 def test_slpdb_becomes_a_credited_cohort_without_its_signal_files(site, tmp_path, capsys):
