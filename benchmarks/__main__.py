@@ -31,6 +31,7 @@ BENCHMARKS = {
     "actiware": "exports",
     "mmash": "exports/mmash",
     "personal": ".",
+    "sampling": ".",
 }
 
 if unknown := [name for name in sys.argv[1:] if name not in BENCHMARKS]:

@@ -86,12 +86,12 @@ class HeartRate(Chunk):
 
     bpm: Floats
     signal = "heart_rate"
-    longest_step_s = 900.0
+    longest_step_s = 660.0  # ten minutes, with room for uneven stamps
 
 
 @dataclass(frozen=True, eq=False)
 class Intervals(Chunk):
-    """Beat-to-beat intervals in milliseconds, stamped at the beat that ends each."""
+    """Beat-to-beat intervals in milliseconds, stamped at the beat that ends each, or as their packet is."""
 
     rr_ms: Floats
     signal = "rr"

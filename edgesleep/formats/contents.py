@@ -140,10 +140,12 @@ def _time_unit(time: Floats, rr: Floats) -> str | None:
         steps = np.diff(np.unique(time))
         if not len(steps) or not (rr_s := _rr_s(rr)):
             return None
+        a_stamp = len(time) / (len(steps) + 1)  # rows that share one are a packet, or repeats
         fits = (
             unit
             for unit in ("s", "ms", "us", "ns")
-            if 0.6 < np.median(steps) * UNITS["time"][unit] / rr_s < 1.6
+            for beats in (1, a_stamp)
+            if 0.6 < np.median(steps) * UNITS["time"][unit] / rr_s / beats < 1.6
         )
         return next(fits, None)
 

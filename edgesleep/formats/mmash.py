@@ -18,7 +18,6 @@ from edgesleep.samples import Chunk, Counts, Floats, HeartRate, Intervals
 
 _DAY_S = 86400.0
 _LAST_DAY = 60
-_APART_S = 1e-3
 _CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d):([0-5]\d)")
 _HEADINGS = {"actigraph": {"axis", "magnitude", "hr", "day", "time"}, "rr": {"ibi", "s", "day", "time"}}
 _VALUES = {
@@ -48,7 +47,8 @@ def read_user(found: dict[str, Path], _options: Options) -> Recording:
         order = np.argsort(time, kind="stable")
         time, values = time[order] - origin, values[order]
         if kind == "rr":
-            chunks.append(Intervals(_beat_times(time, values[:, 0]), values[:, 0] * 1000))
+            # The beats of one second are a packet, which the monitor places back from that second's end.
+            chunks.append(Intervals(time + 1, values[:, 0] * 1000))
         else:
             chunks += [Counts(time, values[:, 0]), HeartRate(time, values[:, 1])[values[:, 1] > 0]]
     path = next(iter(found.values())).resolve()
@@ -85,14 +85,3 @@ def _time_of_day(cell: str, _decimal: str | None) -> float:
     if not (match := _CLOCK.fullmatch(cell)):
         raise ValueError("is not a time of day such as 23:05:00")
     return int(match[1]) * 3600.0 + int(match[2]) * 60 + int(match[3])
-
-
-def _beat_times(seconds: Floats, rr_s: Floats) -> Floats:
-    """Each beat one interval after the last, as far as its whole-second stamp allows."""
-    later = seconds.searchsorted(seconds, "right") - np.arange(len(seconds))
-    latest = seconds + 1 - later * _APART_S
-    times, now = [], -np.inf
-    for low, high, step in zip(seconds.tolist(), latest.tolist(), rr_s.tolist(), strict=True):
-        now = min(max(low, now + (step if step > _APART_S else _APART_S)), high)
-        times.append(now)
-    return np.array(times)

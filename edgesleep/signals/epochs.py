@@ -12,8 +12,8 @@ import numpy as np
 
 from edgesleep.errors import SampleError
 from edgesleep.plain import Stateful
-from edgesleep.samples import CHUNK_TYPES, EPOCH_S, Chunk
-from edgesleep.signals.lane import Lane
+from edgesleep.samples import CHUNK_TYPES, EPOCH_S, Chunk, Contact, HeartRate
+from edgesleep.signals.lane import Lane, lane_for
 from edgesleep.tally import Tally
 
 MAX_GAP_S = 24 * 3600.0
@@ -46,7 +46,8 @@ class EpochCutter(Stateful):
                 kinds = ", ".join(kind.__name__ for kind in CHUNK_TYPES.values())
                 raise SampleError(f"expected chunks ({kinds}), not {type(chunk).__name__}")
         for signal, first in {chunk.signal: chunk for chunk in reversed(chunks)}.items():
-            (self.lanes.get(signal) or Lane(type(first), self._tally)).refuse_wrong_unit(first)
+            if signal != HeartRate.signal or self._only_heart_rate(chunks):
+                (self.lanes.get(signal) or Lane(type(first), self._tally)).refuse_wrong_unit(first)
         horizon = self._horizon(chunks)
         if self.clock == -math.inf:
             _refuse_absolute_times(chunks, horizon)
@@ -64,11 +65,18 @@ class EpochCutter(Stateful):
         return self._due()
 
     def finish(self) -> Iterator[RawEpoch]:
+        if HeartRate.signal in self.lanes and self._only_heart_rate(()):
+            self.lanes[HeartRate.signal].refuse_sparse_night()
         # Samples still in doubt count only in the epochs that the clock has reached.
         while self.next_epoch * EPOCH_S <= self.clock:
             yield self._close(complete=(self.next_epoch + 1) * EPOCH_S <= self.clock)
         for signal, lane in self.lanes.items():
             self._tally.drop(signal, "stamp far ahead", len(lane.take(math.inf) or ()))
+
+    def _only_heart_rate(self, chunks: Sequence[Chunk]) -> bool:
+        """Beside a signal that can be scored without it, sparse heart rate is no reason to refuse a night."""
+        signals = {*self.lanes, *(chunk.signal for chunk in chunks if len(chunk))}
+        return signals <= {HeartRate.signal, Contact.signal}
 
     def _due(self) -> Iterator[RawEpoch]:
         while True:
@@ -85,7 +93,7 @@ class EpochCutter(Stateful):
 
     def _lane(self, signal: str) -> Lane:
         if signal not in self.lanes:
-            self.lanes[signal] = Lane(CHUNK_TYPES[signal], self._tally)
+            self.lanes[signal] = lane_for(CHUNK_TYPES[signal], self._tally)
         return self.lanes[signal]
 
     def _horizon(self, chunks: Sequence[Chunk]) -> float:

@@ -12,7 +12,7 @@ from edgesleep.tally import Tally
 HISTORY_S = 300.0
 """The span of a short-term HRV recording (Task Force, Circulation 93, 1996)."""
 
-_SHORTEST_MS, _LONGEST_MS = 270.0, 2400.0  # 220 and 25 beats a minute
+_SHORTEST_MS, LONGEST_MS = 270.0, 2400.0  # 220 and 25 beats a minute
 _TOLERANCE = 0.2  # of the usual interval: the customary limit for a normal beat (Malik et al., 1989)
 _OUTLIER = 0.35
 _USUAL_BEATS = 9
@@ -50,7 +50,7 @@ class IntervalCleaner(Stateful):
         pairs = zip(chunk.time.tolist(), chunk.values.tolist(), strict=True)
         raw = [(time, rr) for time, rr in pairs if 0 < rr < math.inf]
         self._tally.drop("rr", "not a number, or out of range", len(chunk) - len(raw))
-        if len([rr for _, rr in raw if rr < _LONGEST_MS / 1000]) > len(raw) / 2:
+        if len([rr for _, rr in raw if rr < LONGEST_MS / 1000]) > len(raw) / 2:
             self._tally.convert("rr", "from s to ms", len(raw))
             raw = [(time, min(rr, 1e6) * 1000) for time, rr in raw]
         self._new_s, self._new_ms = [], []
@@ -71,7 +71,7 @@ class IntervalCleaner(Stateful):
             self.recent, self.short = [], []
         previous_s, self.last_s = self.last_s, time
         usual = sorted(self.recent)[len(self.recent) // 2] if len(self.recent) >= 3 else None
-        if _SHORTEST_MS <= rr <= _LONGEST_MS:
+        if _SHORTEST_MS <= rr <= LONGEST_MS:
             self.recent.append(rr)
             del self.recent[:-_USUAL_BEATS]
         if usual is None:
@@ -97,7 +97,7 @@ class IntervalCleaner(Stateful):
 
     def _plausible(self, time: float, rr: float, usual: float) -> None:
         in_rhythm = abs(rr - usual) < _OUTLIER * usual or abs(rr - self.last_ms) < _TOLERANCE * self.last_ms
-        if in_rhythm and _SHORTEST_MS <= rr <= _LONGEST_MS:
+        if in_rhythm and _SHORTEST_MS <= rr <= LONGEST_MS:
             self.last_ms = rr
             self._new_s.append(time)
             self._new_ms.append(rr)

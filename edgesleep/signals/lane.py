@@ -1,27 +1,33 @@
 """One signal's samples on their way to an epoch: kept in time order, with bad stamps removed."""
 
 import math
+from bisect import bisect_left
+from typing import Any, ClassVar
 
 import numpy as np
 
 from edgesleep.errors import SampleError
 from edgesleep.plain import Stateful
-from edgesleep.samples import EPOCH_S, Chunk, Counts, Floats
+from edgesleep.samples import EPOCH_S, Chunk, Counts, Floats, Intervals
+from edgesleep.signals.packets import LONGEST_PACKET_S, MOST_IN_A_PACKET, REPEATED, BeatPlacer
 from edgesleep.tally import Tally
 
 # After a jump of more than JUMP_S, stamps are believed only once they have run on steadily for STEADY_S.
 # Until then they do not move the clock, so a packet with a wild stamp cannot close the night's epochs.
 JUMP_S = 60.0
 STEADY_S = 10.0
+LATE = 1.25
+"""A slow signal's next sample is on time until this many of its steps have passed."""
 
 _BLOCK = 8192  # one bad stamp sends only this many samples down the slow path
-_STEPS_TO_JUDGE = 20
+_STEPS_TO_JUDGE, _FEWEST_STEPS_TO_JUDGE = 20, 3
 
 
 class Lane(Stateful):
     """The samples of one signal that no closed epoch has taken yet."""
 
-    saved = ("time", "values", "last", "steady_from", "step", "opening")
+    saved: ClassVar[tuple[str, ...]] = ("time", "values", "last", "steady_from", "step", "opening", "stride")
+    _shares_stamps = False
 
     def __init__(self, kind: type[Chunk], tally: Tally) -> None:
         self.kind = kind
@@ -32,16 +38,27 @@ class Lane(Stateful):
         self.steady_from = 0.0  # where the newest steady run of doubted stamps began
         self.step = math.inf  # counts only: the shortest step so far, which is their interval
         self.opening: Floats = np.empty(0)  # the signal's first stamps
+        self.stride = 0.0  # the step that led to `last`; as long a one again is no jump
+
+    def load(self, data: dict[str, Any]) -> None:
+        super().load({"stride": 0.0, **data})
 
     def refuse_wrong_unit(self, chunk: Chunk) -> None:
         """Judge a signal by its first stamps only: later trouble must not end a good night."""
-        if len(self.opening) > _STEPS_TO_JUDGE:
-            return
+        if len(self.opening) <= _STEPS_TO_JUDGE:
+            self._refuse_sparse(self._opening_with(chunk), _STEPS_TO_JUDGE)
+
+    def refuse_sparse_night(self) -> None:
+        """Judge a signal that ended before it had stamps enough for `refuse_wrong_unit`."""
+        if len(self.opening) <= _STEPS_TO_JUDGE:
+            self._refuse_sparse(self.opening, _FEWEST_STEPS_TO_JUDGE)
+
+    def _refuse_sparse(self, stamps: Floats, fewest_steps: int) -> None:
         with np.errstate(invalid="ignore", over="ignore"):
-            steps = np.diff(self._opening_with(chunk))
-        if len(steps) == _STEPS_TO_JUDGE and (steps > self.kind.longest_step_s).all():
+            steps = np.diff(stamps)
+        if len(steps) >= fewest_steps and (steps > self.kind.longest_step_s).all():
             raise SampleError(
-                f"{chunk.signal}: samples are {steps.min():g} s apart, and must be at most "
+                f"{self.kind.signal}: samples are {steps.min():g} s apart, and must be at most "
                 f"{self.kind.longest_step_s:g} s apart. Is the time in seconds?"
             )
 
@@ -62,7 +79,7 @@ class Lane(Stateful):
             steps = time[start + 1 : stop] - time[start : stop - 1]
             follows = not doubted and self.last < time[start] <= max(self.last, 0.0) + JUMP_S
             if follows and not np.count_nonzero((steps <= 0) | (steps > JUMP_S)):
-                self.last = float(time[stop - 1])
+                self._believe(time[start:stop])
             else:
                 self._check_order(time, keep, range(start, stop), doubted)
         if self.kind is Counts:
@@ -74,25 +91,37 @@ class Lane(Stateful):
         self._tally.drop(self.kind.signal, "too late for its epoch", late)
         self.time, self.values = time[late:], values[late:]
 
+    def _believe(self, stamps: Floats) -> None:
+        for stamp in stamps[-2:].tolist():
+            if stamp > self.last:
+                self.stride, self.last = stamp - self.last, stamp
+
     def _check_order(self, time: Floats, keep: np.ndarray, rows: range, doubted: list[int]) -> None:
         backwards = strays = 0
         for row, stamp in zip(rows, time[rows.start : rows.stop].tolist(), strict=True):
-            if stamp <= self.last or (doubted and self.steady_from <= stamp <= time[doubted[-1]]):
+            shared = self._shares_stamps and doubted and stamp == time[doubted[-1]]
+            if shared and (len(doubted) < MOST_IN_A_PACKET or stamp > time[doubted[-MOST_IN_A_PACKET]]):
+                doubted.append(row)
+                continue
+            behind = stamp < self.last if self._shares_stamps else stamp <= self.last
+            if behind or (doubted and self.steady_from <= stamp <= time[doubted[-1]]):
                 keep[row] = False
                 backwards += 1
                 continue
             while doubted and time[doubted[-1]] >= stamp:  # the signal came back from its jump
                 keep[doubted.pop()] = False
                 strays += 1
-            if doubted or stamp > max(self.last, 0.0) + JUMP_S:
+            usual = self.stride if self.stride <= self.kind.longest_step_s else 0.0
+            if doubted or stamp > max(self.last, 0.0) + max(JUMP_S, LATE * usual):
                 steady = doubted and self.steady_from <= stamp <= time[doubted[-1]] + self.kind.longest_step_s
                 self.steady_from = self.steady_from if steady else stamp
                 doubted.append(row)
                 if stamp < self.steady_from + STEADY_S:
                     continue
+                self.last = float(time[doubted[-2]])
                 doubted.clear()
-            self.last = stamp
-        self._tally.drop(self.kind.signal, "stamp repeated or going backwards", backwards)
+            self.stride, self.last = stamp - self.last, stamp
+        self._tally.drop(self.kind.signal, REPEATED, backwards)
         self._tally.drop(self.kind.signal, "stamp far ahead", strays)
 
     def has_passed(self, end: float) -> bool:
@@ -105,9 +134,48 @@ class Lane(Stateful):
         count = int(self.time.searchsorted(end))
         if count == 0:
             return None
-        self.last = max(self.last, float(self.time[count - 1]))  # the clock has caught up with any doubted
+        self._believe(self.time[:count])  # the clock has caught up with any doubted
         chunk = self.kind.of(self.time[:count], self.values[:count])
         self.time, self.values = self.time[count:], self.values[count:]
         if len(self.time) <= count:  # let go of a large chunk once it is used up
             self.time, self.values = self.time.copy(), self.values.copy()
         return chunk
+
+
+class BeatLane(Lane):
+    """RR intervals, which may share a stamp. They go to the epoch of their beat, not of their packet."""
+
+    saved = (*Lane.saved, "placer")
+    _shares_stamps = True
+
+    def __init__(self, tally: Tally) -> None:
+        super().__init__(Intervals, tally)
+        self.placer = BeatPlacer(tally)
+
+    def add(self, chunk: Chunk, open_from: float) -> None:
+        super().add(chunk, open_from)
+        self._place(math.nextafter(self.last, math.inf))
+
+    def _place(self, end: float) -> None:
+        if stamped := super().take(end):
+            for stamp, rr in zip(stamped.time.tolist(), stamped.values.tolist(), strict=True):
+                self.placer.add(stamp, rr)
+
+    def has_passed(self, end: float) -> bool:
+        return min(self.last, self.placer.beat_s) >= end
+
+    def take(self, end: float) -> Chunk | None:
+        placer = self.placer
+        self._place(end)
+        if placer.beat_s < end and placer.waiting_s < end + LONGEST_PACKET_S:  # no later stamp came in time
+            placer.place_waiting()
+        count = bisect_left(placer.time, end)
+        late = bisect_left(placer.time, end - EPOCH_S) if end < math.inf else 0
+        self._tally.drop("rr", "too late for its epoch", late)
+        chunk = Intervals(np.array(placer.time[late:count]), np.array(placer.rr_ms[late:count]))
+        del placer.time[:count], placer.rr_ms[:count]
+        return chunk or None
+
+
+def lane_for(kind: type[Chunk], tally: Tally) -> Lane:
+    return BeatLane(tally) if kind is Intervals else Lane(kind, tally)

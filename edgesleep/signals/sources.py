@@ -12,6 +12,8 @@ from edgesleep.signals.counts import ActivityCounter, CountTotaller
 from edgesleep.signals.edr import AreaHistory
 from edgesleep.signals.epochs import RawEpoch
 from edgesleep.signals.intervals import Beats, IntervalCleaner
+from edgesleep.signals.lane import LATE
+from edgesleep.signals.stubs import Stubs
 from edgesleep.signals.waveform import Waveform, evenly_sampled
 from edgesleep.signals.wear import Evidence, Wear
 from edgesleep.tally import Tally
@@ -46,7 +48,18 @@ def derivable(recorded: Iterable[str]) -> frozenset[str]:
 class Sources(Stateful):
     """Turns a raw epoch into the wanted signals, leaving out those that it has too little of."""
 
-    saved = ("resampler", "counter", "totaller", "detector", "cleaner", "wear", "areas", "belt")
+    saved = (
+        "resampler",
+        "counter",
+        "totaller",
+        "detector",
+        "cleaner",
+        "wear",
+        "areas",
+        "belt",
+        "pace",
+        "stubs",
+    )
 
     def __init__(self, wanted: Iterable[str], tally: Tally) -> None:
         self._wanted = frozenset(wanted)
@@ -60,6 +73,8 @@ class Sources(Stateful):
         self.wear = Wear()
         self.areas = AreaHistory()
         self.belt = breathing.Belt()
+        self.pace = heart_rate.Pace()
+        self.stubs = Stubs()
 
     def save(self) -> dict[str, Any]:
         return {name: state for name, state in super().save().items() if self._runs(name)}
@@ -71,18 +86,35 @@ class Sources(Stateful):
         """Return None if the sensor is not worn."""
         start_s = epoch.number * EPOCH_S
         raw = {signal: chunk for signal, chunk in epoch.chunks.items() if signal in self._read}
+        standing = self._paced(epoch, raw)
         xyz, counts = self._motion(start_s, raw)
         ecg = epoch.chunks.get("ecg")  # read for any model, since it tells whether the sensor is worn
         detection = self.detector.update(start_s, ecg) if ecg else None
         beats, bpm = self._heart(start_s, raw, detection)
-        evidence = Evidence(_on_skin(epoch), _has_beats(detection), _has_pulse(epoch), counts, xyz)
+        bpm = standing if bpm is None else bpm
+        pulse = standing is not None or _has_pulse(epoch)
+        evidence = Evidence(_on_skin(epoch), _has_beats(detection), pulse, counts, xyz)
         waves = {name: evenly_sampled(raw[name], self._tally) for name in _WAVES if name in raw}
         # A loose ECG lead says nothing about the other electrodes, or a belt.
         if not self.wear.is_worn(evidence) and not any(waves.values()):
             return None
         found = {"acceleration": xyz, "counts": counts, "rr": beats, "heart_rate": bpm, **waves}
         found |= self._chest(start_s, ecg, detection, waves.get("respiration"))
-        return {name: value for name, value in found.items() if value is not None and name in self._wanted}
+        found = {name: value for name, value in found.items() if value is not None and name in self._wanted}
+        sent = derivable(raw) & self._wanted
+        if self.stubs.is_stub(epoch, raw, sent, found.keys(), LATE * self.pace.step_s):
+            self._tally.drop("heart_rate", "too few samples in the epoch", len(raw.get("heart_rate", ())))
+            return {}
+        return found
+
+    def _paced(self, epoch: RawEpoch, raw: dict[str, Chunk]) -> Floats | None:
+        """The heart rate that stands in an epoch with no reading. Too sparse readings leave ``raw``."""
+        if "heart_rate" not in epoch.chunks:
+            return self.pace.standing((epoch.number + 1) * EPOCH_S)
+        self.pace.update(epoch.chunks["heart_rate"])
+        if self.pace.too_slow:
+            self._tally.drop("heart_rate", heart_rate.TOO_SPARSE, len(raw.pop("heart_rate", ())))
+        return None
 
     def _motion(self, start_s: float, raw: dict[str, Chunk]) -> tuple[Floats | None, float | None]:
         xyz = self.resampler.update(start_s, raw["acceleration"]) if "acceleration" in raw else None

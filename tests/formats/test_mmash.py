@@ -27,7 +27,7 @@ def test_a_user_is_read_across_midnight_whatever_the_day_number(tmp_path, second
     counts, bpm, rr = (next(c for c in block if c.signal == name) for name in ("counts", "heart_rate", "rr"))
     assert (counts.time.tolist(), counts.values.tolist()) == ([59, 60, 61], [5, 0, 10])
     assert bpm.values.tolist() == [60, 62]
-    assert rr.time == pytest.approx([58, 58.6, 59.4, 60.3, 100])
+    assert rr.time.tolist() == [59, 59, 60, 61, 101]
     assert rr.values == pytest.approx([700, 600, 800, 900, 1000])
     assert "from 23:59 on day 1" in recording.notes[0]
     assert any("impossible day" in note for note in recording.notes) == (second_day < 0)
