@@ -32,6 +32,8 @@ BENCHMARKS = {
     "mmash": "exports/mmash",
     "personal": ".",
     "sampling": ".",
+    "handover": "sleep-accel",
+    "home": ".",
 }
 
 if unknown := [name for name in sys.argv[1:] if name not in BENCHMARKS]:

@@ -1,4 +1,4 @@
-"""What a sleeper would notice of the default models, leaving one subject out at a time.
+"""What a sleeper would notice of the default models, on people that they were not trained on.
 
 python -m benchmarks.accuracy DATA_FOLDER
 """
@@ -10,20 +10,14 @@ from pathlib import Path
 
 import numpy as np
 
-from edgesleep import State, summarize
+from edgesleep import State, load_model, summarize
 from edgesleep.formats import read_cohort
 from edgesleep.samples import EPOCH_S, Floats
-from edgesleep.training import metrics
-from edgesleep.training.dataset import Dataset, candidate_features, load_dataset
+from edgesleep.training.dataset import Dataset, load_dataset
 from edgesleep.training.metrics import Bools, Ints
-from edgesleep.training.recipe import Recipe
-from edgesleep.training.validation import Prediction, cross_validate
+from edgesleep.training.validation import Prediction, Predictions, predict
+from models.recipes import MODELS, cohort_folders, held_out, load
 
-COHORTS = {
-    "sleep-accel": ("restless",),
-    "slpdb": ("rr_asymmetry", "rr_step_lag", "hf_centroid"),
-}
-"""Each with the beginnings of the names of the features whose worth is measured by leaving them out."""
 BINS = (0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.001)
 PARAMETERS = (
     "total_sleep_min",
@@ -106,40 +100,23 @@ def delays(dataset: Dataset, heads: dict[str, Prediction]) -> None:
             row(event, name, np.isfinite(minutes).sum(), f"{median:+.1f}", f"{low:+.1f} to {high:+.1f}")
 
 
-def paired_gain(dataset: Dataset, better: Ints, worse: Ints) -> str:
-    """The difference in pooled kappa, with its 95 % interval over the same resamples of the subjects."""
-    rows = [dataset.subjects == subject for subject in np.unique(dataset.subjects)]
-    weights = np.vstack([np.ones(len(rows)), metrics.bootstrap(len(rows))])
-    first, second = (
-        metrics.kappa(
-            np.tensordot(weights, [metrics.confusion(dataset.labels[r], by[r], 2) for r in rows], 1)
-        )
-        for by in (better, worse)
-    )
-    low, high = np.percentile((first - second)[1:], [2.5, 97.5])
-    return f"{first[0] - second[0]:+.3f} ({low:+.3f} to {high:+.3f})"
-
-
-def answers(dataset: Dataset) -> dict[str, Prediction]:
-    predictions = cross_validate(dataset, Recipe())
-    return {head: predictions[head, "prior_on"] for head in LATE_MIN}
+def report(title: str, dataset: Dataset, predictions: Predictions) -> None:
+    heads = {head: predictions[head, "prior_on"] for head in LATE_MIN}
+    print(f"\n### {title}")
+    calibration(dataset.labels == 0, heads)
+    parameters(dataset, heads["final"].called)
+    delays(dataset, heads)
+    changed = heads["final"].called != heads["provisional"].called
+    right = (heads["final"].called == dataset.labels)[changed].mean()
+    print(f"\nThe final state overturns {changed.mean():.1%} of provisional ones, {right:.0%} rightly.")
 
 
 def main(data: Path) -> None:
-    for cohort, added in COHORTS.items():
-        recordings = read_cohort(data / cohort)
-        dataset = load_dataset(cohort, recordings, candidate_features(recordings))
-        heads = answers(dataset)
-        print(f"\n### {cohort}")
-        calibration(dataset.labels == 0, heads)
-        parameters(dataset, heads["final"].called)
-        delays(dataset, heads)
-        changed = heads["final"].called != heads["provisional"].called
-        right = (heads["final"].called == dataset.labels)[changed].mean()
-        print(f"\nThe final state overturns {changed.mean():.1%} of provisional ones, {right:.0%} rightly.")
-        without = answers(dataset.columns([name for name in dataset.features if not name.startswith(added)]))
-        gains = (f"{name} {paired_gain(dataset, heads[name].called, without[name].called)}" for name in heads)
-        print(f"\nGain in kappa from {', '.join(f'`{name}`' for name in added)}: {'; '.join(gains)}.")
+    shipped, model = MODELS["motion-hr"], load_model("rr")
+    with cohort_folders(data) as folders:
+        report("`motion-hr` on sleep-accel", *held_out(shipped, load(shipped, folders), "subject"))
+    unseen = load_dataset("cgmh", read_cohort(data / "cgmh"), model.features)
+    report("`rr` on cgmh", unseen, predict(model, unseen))
 
 
 if __name__ == "__main__":

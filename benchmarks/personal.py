@@ -18,8 +18,9 @@ from edgesleep.features.table import BLOCK_S
 from edgesleep.features.window import Window
 from edgesleep.formats import read_cohort
 from edgesleep.model import HEADS, Model, load_model
+from edgesleep.odds import shifted
 from edgesleep.personal.correction import learn_shift
-from edgesleep.personal.profile import MOST_SHIFT, shifted
+from edgesleep.personal.profile import MOST_SHIFT
 from edgesleep.recording import Recording
 from edgesleep.samples import Floats
 from edgesleep.training.dataset import Dataset, load_dataset

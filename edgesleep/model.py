@@ -10,7 +10,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import onnxruntime
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from edgesleep.errors import ModelError
 from edgesleep.features.registry import FEATURES
@@ -18,9 +18,10 @@ from edgesleep.samples import EPOCH_S, Floats
 from edgesleep.signals.sources import SOURCES
 from edgesleep.stages import CLASSES, decide
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 METADATA_KEY = "edgesleep"
 HEADS = ("provisional", "final")
+UP_OUTPUT = "up_margin"
 
 StageWeights: TypeAlias = Mapping[str, Mapping[str, Sequence[float]]]
 """What `decide` weighs the sleep stages by: by head, then ``prior_on`` or ``prior_off``."""
@@ -61,6 +62,7 @@ class Model:
             self.features: tuple[str, ...] = tuple(self.metadata["features"])
             self.classes: tuple[str, ...] = tuple(self.metadata["classes"])
             self.stage_weights: StageWeights = self.metadata.get("stage_weights", {})
+            self._up = [UP_OUTPUT] if "up" in self.metadata else []
             for head in HEADS:
                 probabilities, threshold = self.predict(head, np.zeros((1, len(self.features))), None)
                 for prior in (True, False):
@@ -79,13 +81,24 @@ class Model:
 
         ``since_lights_off`` is in epochs; None turns the time-of-night prior off.
         """
+        return self.answer(head, features, since_lights_off)[:2]
+
+    def is_up(self, features: ArrayLike) -> NDArray[np.bool_]:
+        """The rows in which the person is plainly up and about; none, if the model has not learnt that."""
+        return self.answer(HEADS[0], features, None)[2]
+
+    def answer(
+        self, head: str, features: ArrayLike, since_lights_off: ArrayLike | None
+    ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
+        """`predict` and `is_up` from one run of the graph."""
         rows = np.asarray(features, dtype=np.float32)
         epochs = np.full(len(rows), -1) if since_lights_off is None else np.maximum(since_lights_off, 0)
-        probabilities, threshold = self._session.run(
-            [f"{head}_probabilities", f"{head}_threshold"],
+        probabilities, threshold, *margin = self._session.run(
+            [f"{head}_probabilities", f"{head}_threshold", *self._up],
             {"features": rows, "night_epoch": epochs.astype(np.int64)},
         )
-        return probabilities.astype(np.float64), threshold.astype(np.float64)
+        up = margin[0] >= 0 if margin else np.zeros(len(rows), bool)
+        return probabilities.astype(np.float64), threshold.astype(np.float64), up
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r} for {', '.join(sorted(self.signals))}>"

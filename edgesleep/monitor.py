@@ -1,14 +1,13 @@
 """The streaming core: chunks in, states out."""
 
-import math
 from collections.abc import Iterable
 from datetime import UTC, datetime, timedelta
 from functools import partial
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from edgesleep import checkpoint
+from edgesleep import checkpoint, odds
 from edgesleep.bedtime import Bedtime
 from edgesleep.errors import CheckpointError, ModelError, SampleError
 from edgesleep.features import posture
@@ -34,8 +33,12 @@ from edgesleep.states import State, StateName
 WORN_ON = ("chest", "arm", "wrist")
 """Where a sensor can be said to be worn. Only the chest changes the scoring."""
 
-_UP_MARGIN = 3.0  # someone who is plainly up has at least 20 times the odds of wake that the threshold asks
-_LEAST_P = 1e-7  # about the step of a model's single-precision probabilities near 1
+
+class _Answer(NamedTuple):
+    model: Model
+    probabilities: Floats
+    threshold: Floats
+    up: bool
 
 
 class Monitor:
@@ -46,8 +49,8 @@ class Monitor:
     from ``lights_off_s``; turn ``prior`` off for naps and all-day wear. An epoch waits ``grace_s`` for a
     signal that lags behind the others.
 
-    With ``worn_on="chest"``, and acceleration whose x axis runs along the trunk, an upright trunk is wake,
-    and the prior waits until the person has gone to bed.
+    Someone who is plainly up is awake, and the prior waits until they have gone to bed. The model tells; but
+    with ``worn_on="chest"``, and acceleration whose x axis runs along the trunk, an upright trunk does.
     """
 
     _also: tuple[str, ...] = ()  # features for a subclass, computed if the models read their signals anyway
@@ -191,32 +194,33 @@ class Monitor:
         """Where a subclass may have its say before the epoch is called."""
         return probabilities
 
-    def _is_up(self, row: Row) -> bool:
-        """Whether the person is plainly up. An epoch with no acceleration, or not worn, has no elevation."""
-        return self._elevation is not None and bool(row.values[self._elevation] >= posture.UPRIGHT_DEG)
+    def _is_up(self, row: Row, by_model: bool) -> bool:
+        """Whether the person is plainly up. The trunk knows better than the model, where it is seen."""
+        elevation = np.nan if self._elevation is None else row.values[self._elevation]
+        return by_model if np.isnan(elevation) else bool(elevation >= posture.UPRIGHT_DEG)
 
     def _state(self, row: Row) -> State:
-        up = self._is_up(row)
-        state = self._call(row, up)
+        since = night_epoch(row.epoch * EPOCH_S, self._bedtime.origin_s) if self._prior else None
+        answer = self._predict(row, since)
+        up = self._is_up(row, answer is not None and answer.up)
+        state = self._call(row, since, answer, up)
         if not row.final:
             self._bedtime.see(row.epoch, up=up, asleep=state.state == "sleep" if state.model else None)
         return state
 
-    def _call(self, row: Row, up: bool) -> State:
+    def _call(self, row: Row, since: int | None, answer: _Answer | None, up: bool) -> State:
         time = row.epoch * EPOCH_S
         start = None
         if self._start:  # by way of UTC, so that a daylight-saving night keeps its true length
             start = (self._start.astimezone(UTC) + timedelta(seconds=time)).astimezone(self._start.tzinfo)
-        since = night_epoch(time, self._bedtime.origin_s) if self._prior else None
-        if not (answer := self._predict(row, since)):
+        if not answer:
             return State(row.epoch, time, "no_signal" if row.worn else "not_worn", None, row.final, start)
-        model, probabilities, threshold = answer
+        model, probabilities, threshold, _ = answer
         head = HEADS[row.final]
-        shift = self._handovers[head].shift(row.epoch, model.name, partial(self._margin, row, since))
+        if shift := self._handovers[head].shift(row.epoch, model.name, partial(self._margin, row, since)):
+            probabilities = odds.shifted(probabilities, shift)
         if up:
-            shift = max(shift, _UP_MARGIN - _margin(probabilities, threshold))
-        if shift:
-            probabilities = _moved(probabilities, shift)
+            probabilities = odds.while_up(probabilities, threshold)
         p = [round(value, 6) for value in probabilities[0].tolist()]
         state: StateName = "wake" if probabilities[0, 0] >= threshold[0] else "sleep"
         stage, p_stage = None, None
@@ -226,36 +230,20 @@ class Monitor:
             p_stage = dict(zip(model.classes, p, strict=True))
         return State(row.epoch, time, state, p[0], row.final, start, model.name, stage, p_stage)
 
-    def _predict(
-        self, row: Row, since: int | None, name: str | None = None
-    ) -> tuple[Model, Floats, Floats] | None:
-        """The best model that can score the row, or the named one, with its probabilities and threshold."""
+    def _predict(self, row: Row, since: int | None, name: str | None = None) -> _Answer | None:
+        """That of the best model that can score the row, or of the named one."""
         head, epochs = HEADS[row.final], None if since is None else [since]
         for model, columns in self._models:
             if model.signals <= row.signals and name in (None, model.name):
-                probabilities, threshold = model.predict(head, row.values[columns][None], epochs)
-                return model, self._corrected(probabilities, model, head), threshold
+                probabilities, threshold, up = model.answer(head, row.values[columns][None], epochs)
+                return _Answer(model, self._corrected(probabilities, model, head), threshold, bool(up[0]))
         return None
 
     def _margin(self, row: Row, since: int | None, name: str) -> float | None:
-        answer = self._predict(row, since, name)
-        return _margin(*answer[1:]) if answer else None
-
-
-def _log_odds(p: float) -> float:
-    return math.log(max(p, _LEAST_P) / max(1 - p, _LEAST_P))
-
-
-def _margin(probabilities: Floats, threshold: Floats) -> float:
-    """The log odds of wake above those of the threshold."""
-    return _log_odds(probabilities[0, 0]) - _log_odds(threshold[0])
-
-
-def _moved(probabilities: Floats, shift: float) -> Floats:
-    """With ``shift`` added to the log odds of wake, even from 0 or 1. Sleep stages keep their proportions."""
-    asleep = np.maximum(probabilities[0, 1:], _LEAST_P)
-    odds = math.exp(_log_odds(probabilities[0, 0]) + shift)
-    return np.r_[odds, asleep / asleep.sum()][None] / (1 + odds)
+        if not (answer := self._predict(row, since, name)):
+            return None
+        margin = float(odds.margins(answer.probabilities, answer.threshold)[0])
+        return max(margin, odds.UP_MARGIN) if self._is_up(row, answer.up) else margin
 
 
 def prior_for_one_night(monitor: Monitor, *, wait: bool) -> None:

@@ -10,7 +10,8 @@ from edgesleep.errors import CheckpointError
 from edgesleep.features.stream import Row
 from edgesleep.model import Model, ModelSource, night_epoch
 from edgesleep.monitor import Monitor
-from edgesleep.personal.profile import LearningError, Profile, build, shifted
+from edgesleep.odds import shifted
+from edgesleep.personal.profile import LearningError, Profile, build
 from edgesleep.samples import Floats
 from edgesleep.states import State
 

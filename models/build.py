@@ -5,96 +5,82 @@ Run it as ``make models``. Give names as arguments to rebuild only those.
 
 import os
 import sys
-from dataclasses import dataclass
+from collections.abc import Mapping
 from pathlib import Path
 
 from benchmarks import ichi14
-from edgesleep.datasets.known import DATASETS
-from edgesleep.features.registry import names_for
 from edgesleep.formats import read_cohort
-from edgesleep.model import load_model
+from edgesleep.model import Model, load_model
 from edgesleep.training import text, ucvc
 from edgesleep.training.dataset import Dataset, load_dataset
 from edgesleep.training.export import export, write_model
-from edgesleep.training.fitting import fit
-from edgesleep.training.recipe import Recipe
-from edgesleep.training.scoring import Scores, score
-from edgesleep.training.validation import cross_validate, predict
+from edgesleep.training.recipe import TRANSFER
+from edgesleep.training.scoring import score, score_cohorts
+from edgesleep.training.validation import Predictions, describe_folds, predict
+from models.recipes import MODELS, Shipped, cohort_folders, held_out, load, train
 
 HERE = Path(__file__).parent
 SCORES_HEADING = "\n## Scores\n"
 
-_DESCRIBED_SUBJECTS = {"sleep-accel": 22, "slpdb": 12}
-"""The parts of the public cohorts that the cards' prose describes."""
+
+def _train(name: str, shipped: Shipped, folders: Mapping[str, Path]) -> tuple[bytes, list[str]]:
+    """The model's file, and the sections of its card that hold development scores."""
+    dataset, title = load(shipped, folders), "Development score, leaving one subject out"
+    if isinstance(recipe := shipped.recipe, ucvc.Recipe):
+        predictions = ucvc.cross_validate(dataset, recipe)
+        unlabelled = ucvc.load_unlabelled(dataset.name, read_cohort(folders[dataset.name]), recipe.features)
+        fitted, scores = ucvc.fit(unlabelled, recipe), score(dataset, predictions)[0]
+        content = ucvc.export(fitted, unlabelled, name=name, credit=dataset.credit, scores=scores)
+        return content, [_section(title, dataset, predictions)]
+    scored, predictions = held_out(shipped, dataset, "subject")
+    validation = {**describe_folds(scored), "data": scored.name, **score_cohorts(scored, predictions)}
+    scores = score(scored, predictions)[0]
+    content = export(train(shipped, dataset), dataset, name=name, scores=scores, validation=validation)
+    sections = [_section(title, scored, predictions)]
+    if recipe.selector == TRANSFER and shipped.stages == 2:
+        title = "Development score, leaving one whole cohort out"
+        sections.append(_section(title, *held_out(shipped, dataset, "cohort")))
+    return content, sections
 
 
-@dataclass(frozen=True)
-class Shipped:
-    cohort: str
-    signals: tuple[str, ...]
-    recipe: Recipe | ucvc.Recipe = Recipe()  # noqa: RUF009 (it is frozen)
-    also_on_ichi14: bool = False
-    stages: int = 2
+def _unseen(model: Model, folder: Path) -> str:
+    if not folder.is_dir():
+        return f"This build was not scored on {folder.name}, which was not in `EDGESLEEP_DATA`."
+    nights = list(ichi14.cohort(folder)) if folder.name == "ichi14" else read_cohort(folder)
+    dataset = load_dataset(folder.name, nights, model.features, text.show_progress, stages=len(model.classes))
+    return _section("This file, on a cohort that it was not trained on", dataset, predict(model, dataset))
 
 
-MODELS = {
-    "motion-hr": Shipped("sleep-accel", ("counts", "heart_rate")),
-    "motion": Shipped("sleep-accel", ("counts",), also_on_ichi14=True),
-    "hr": Shipped("sleep-accel", ("heart_rate",)),
-    "rr": Shipped("slpdb", ("rr",)),
-    "motion-hr-stages": Shipped("sleep-accel", ("counts", "heart_rate"), stages=3),
-    "rr-stages": Shipped("slpdb", ("rr",), stages=3),
-    "ucvc": Shipped("sleep-accel", ("counts",), ucvc.Recipe(), also_on_ichi14=True),
-}
+def _section(title: str, dataset: Dataset, predictions: Predictions) -> str:
+    size = ", ".join(f"{count:,} {what}" for what, count in dataset.size().items())
+    cohorts = text.format_cohorts(dataset.listing() | score_cohorts(dataset, predictions))
+    table = [*cohorts, *text.format_pooled(score(dataset, predictions)[0])]
+    lines = "\n".join(line for line in table if line not in (*text.LEGEND, text.STAGE_LEGEND)).rstrip()
+    return f"{title}: {dataset.name}, {size}.\n\n```\n{lines}\n```"
 
 
-def _train(name: str, shipped: Shipped, data: Path) -> tuple[bytes, Dataset, Scores]:
-    """The model's file, the labelled epochs that it was scored on, and its subject-wise scores."""
-    recordings = read_cohort(data / shipped.cohort)
-    recipe, credit = shipped.recipe, DATASETS[shipped.cohort].credit
-    if isinstance(recipe, ucvc.Recipe):
-        dataset = load_dataset(shipped.cohort, recordings, recipe.features, text.show_progress)
-        scores, _ = score(dataset, ucvc.cross_validate(dataset, recipe))
-        unlabelled = ucvc.load_unlabelled(shipped.cohort, recordings, recipe.features)
-        fitted = ucvc.fit(unlabelled, recipe)
-        return ucvc.export(fitted, unlabelled, name=name, credit=credit, scores=scores), dataset, scores
-    features = names_for(shipped.signals)
-    dataset = load_dataset(shipped.cohort, recordings, features, text.show_progress, stages=shipped.stages)
-    scores, _ = score(dataset, cross_validate(dataset, recipe, text.show_progress))
-    return export(fit(dataset, recipe), dataset, name=name, credit=credit, scores=scores), dataset, scores
-
-
-def build(name: str, shipped: Shipped, data: Path) -> None:
-    content, dataset, scores = _train(name, shipped, data)
+def build(name: str, data: Path, folders: Mapping[str, Path]) -> None:
+    shipped = MODELS[name]
+    content, sections = _train(name, shipped, folders)
     write_model(HERE / f"{name}.onnx", content)
 
     model = load_model(content)
+    about = "The file is {:.1f} kB, reads {} features, and was trained on {subjects} people."
     sections = [
-        f"Written by `make models`. The file is {len(content) / 1000:.1f} kB and reads "
-        f"{len(model.features)} features.",
-        _section("Leave-one-subject-out", dataset, scores),
+        "Written by `make models`. "
+        + about.format(len(content) / 1000, len(model.features), **model.metadata["training"]),
+        *([_unseen(model, data / shipped.unseen)] if shipped.unseen else []),
+        *sections,
+        "\n".join([*text.LEGEND, *[text.STAGE_LEGEND] * (shipped.stages > 2)]),
     ]
-    if (subjects := dataset.size()["subjects"]) != (described := _DESCRIBED_SUBJECTS[shipped.cohort]):
-        sections.append(f"This build had {subjects} subjects. The text above describes one with {described}.")
-    if shipped.also_on_ichi14 and not (data / "ichi14").is_dir():
-        sections.append("This build was not scored on ichi14, which was not in `EDGESLEEP_DATA`.")
-    elif shipped.also_on_ichi14:
-        unseen = load_dataset(
-            "ichi14", list(ichi14.cohort(data / "ichi14")), model.features, text.show_progress
-        )
-        title = "This file, from raw samples of a cohort that it was not trained on"
-        sections.append(_section(title, unseen, score(unseen, predict(model, unseen))[0]))
     card = HERE / f"{name}.md"
     prose = card.read_text("utf-8").partition(SCORES_HEADING)[0]
     card.write_text(f"{prose}{SCORES_HEADING}\n" + "\n\n".join(sections) + "\n", "utf-8")
     print(name, *sections, sep="\n")
 
 
-def _section(title: str, dataset: Dataset, scores: Scores) -> str:
-    size = ", ".join(f"{count:,} {what}" for what, count in dataset.size().items())
-    return "\n".join([f"{title}: {dataset.name}, {size}.", "", "```", *text.format_pooled(scores), "```"])
-
-
 if __name__ == "__main__":
-    for chosen in sys.argv[1:] or MODELS:
-        build(chosen, MODELS[chosen], Path(os.environ["EDGESLEEP_DATA"]))
+    data_folder = Path(os.environ["EDGESLEEP_DATA"])
+    with cohort_folders(data_folder) as cohort_places:
+        for chosen in sys.argv[1:] or MODELS:
+            build(chosen, data_folder, cohort_places)

@@ -176,6 +176,15 @@ def test_a_reading_a_minute_gives_every_epoch_a_state(jitter_s):
     assert models(hr, counts(2340))[:78] == ["motion-hr"] * 78
 
 
+@pytest.mark.parametrize("step_min", [1, 5])
+def test_a_night_of_sparse_readings_between_hours_up_has_its_length(step_min):
+    minute = np.arange(0, 600, step_min)
+    asleep, noise = (minute >= 90) & (minute < 530), np.random.default_rng(0).normal(size=len(minute))
+    bpm = np.where(asleep, 56 + 1.5 * noise, 79 + 6 * noise).round()
+    summary = edgesleep.summarize(run(HeartRate(60.0 * minute, bpm)))
+    assert summary.total_sleep_min == pytest.approx(440, abs=35)
+
+
 def test_a_late_reading_at_the_usual_pace_closes_its_epochs_at_once():
     hr, monitor, states = readings(62.0 * np.arange(12)), Monitor(), []
     for row in range(len(hr)):

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from edgesleep import CheckpointError, Monitor
+from edgesleep.datasets.description import description_of
 from tests import nights
 
 FIXTURES = Path(__file__).parent / "fixtures"
@@ -43,6 +44,16 @@ def test_a_format_1_staging_model_gives_its_old_stages():
     assert_same(states, expected)
     for state, (*_, stage, p_stage) in zip(states, expected, strict=True):
         assert (state.stage, state.p_stage) == (stage, pytest.approx(p_stage, abs=1e-4))
+
+
+def test_a_format_2_model_gives_its_old_results_and_knows_being_up():
+    states = nights.run(*NIGHT, monitor=Monitor(FIXTURES / "model-2-motion.onnx"))
+    assert_same(states, stored("model-2-motion-states.json"))
+
+
+def test_a_format_1_cohort_description():
+    expected = {"model_labelled": True, "subjects_of": "mmash", "out_of_bed": True}
+    assert description_of(FIXTURES / "cohort-1") == expected
 
 
 def test_a_checkpoint_outlives_a_change_of_model():

@@ -15,7 +15,7 @@ class Description(TypedDict, total=False):
 
     model_labelled: bool
     subjects_of: str
-    from_lights_off: bool
+    out_of_bed: bool
 
 
 def description_of(cohort: Path) -> Description:

@@ -101,7 +101,10 @@ DATASETS = {
             archive="MMASH.zip",
             cohorts={
                 mmash.NIGHTS: {"model_labelled": True},
-                mmash.UP: {"model_labelled": True, "subjects_of": mmash.NIGHTS, "from_lights_off": False},
+                **dict.fromkeys(
+                    (mmash.UP, mmash.MORNINGS),
+                    Description(model_labelled=True, subjects_of=mmash.NIGHTS, out_of_bed=True),
+                ),
             },
         ),
     )

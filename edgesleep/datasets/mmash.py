@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from edgesleep.datasets.errors import DatasetError, UnusableNightError
 from edgesleep.datasets.mmash_diary import DAY_S, Span, in_bed_spans, lying_spans
+from edgesleep.features.running import BASELINE_EPOCHS
 from edgesleep.formats import read
 from edgesleep.formats.writer import write
 from edgesleep.offline import score
@@ -17,7 +18,7 @@ from edgesleep.recording import Hypnogram, Recording
 from edgesleep.samples import EPOCH_S, Counts, Floats, Intervals
 from edgesleep.stages import ASLEEP, WAKE
 
-NIGHTS, UP = "mmash", "mmash-up"
+NIGHTS, UP, MORNINGS = "mmash", "mmash-up", "mmash-morning"
 LABELLING_MODEL = "motion"
 
 _STAGE_OF_STATE = {"wake": WAKE, "sleep": ASLEEP}
@@ -33,7 +34,7 @@ def subject(user: str) -> str:
 
 
 def convert_user(path: Path, folder: Path) -> None:
-    """Fill ``folder`` with both cohorts' recordings of the user whose file ``path`` is."""
+    """Fill ``folder`` with each cohort's recordings of the user whose file ``path`` is."""
     user, name = path.parent, subject(path.parent.name)
     recording = read(user)
     in_bed = in_bed_spans(user, recording)
@@ -54,6 +55,9 @@ def convert_user(path: Path, folder: Path) -> None:
     up = np.flatnonzero(~_during(lying_spans(user, recording), len(counts)) & ~_still(counts))
     for title, piece in _pieces(night, len(counts)):
         _write(folder / UP / f"{name}_{title}", piece, counts, rr, _wake(up, piece))
+    # A monitor meets the morning with the night's baselines, so the end of the night leads in, unlabelled.
+    morning = range(max(night.stop - BASELINE_EPOCHS, night.start), night.stop + _PIECE_EPOCHS)
+    _write(folder / MORNINGS / f"{name}_morning", morning, counts, rr, _wake(up[up >= night.stop], morning))
 
 
 def _epoch_counts(chunks: list[Counts]) -> Floats:
@@ -100,10 +104,9 @@ def _still(counts: Floats) -> NDArray[np.bool_]:
 
 def _pieces(night: range, epochs: int) -> Iterator[tuple[str, range]]:
     evening = range(max(night.start - _PIECE_EPOCHS, 0), night.start)
-    morning = range(night.stop, min(night.stop + _PIECE_EPOCHS, epochs))
-    yield from (("evening", evening), ("morning", morning))
+    yield "evening", evening
     rest: list[range] = []
-    for start, stop in ((0, evening.start), (morning.stop, epochs)):
+    for start, stop in ((0, evening.start), (min(night.stop + _PIECE_EPOCHS, epochs), epochs)):
         edges = np.linspace(start, stop, max(round((stop - start) / _PIECE_EPOCHS), 1) + 1).astype(int)
         rest += (range(*pair) for pair in pairwise(edges.tolist()))
     yield from ((f"day{number}", piece) for number, piece in enumerate(filter(None, rest), 1))

@@ -21,14 +21,15 @@ log_hr = bpm.mapped("log_hr", "ln(hr_bpm)", math.log)
 spread = Series("hr_spread", "heart_rate", "ln(1 + range of the 5 s means in bpm)", _log_range)
 step = Series("hr_step", "heart_rate", "ln(1 + mean absolute step between 5 s means in bpm)", _log_step)
 
-relative = log_hr.relative()
+relative, scaled = log_hr.relative(), log_hr.robust(0.02)
+since_high = relative.since("since_hr_high", 0.15)
 
 FEATURES = (
     *views(bpm),
     *views(relative, (2, 10), (20,)),
-    *views(log_hr.robust(0.02), (2, 10), (20,)),
+    *views(scaled, (2, 10), (20,)),
     *views(spread, (2, 10), (20,)),
     *views(step.relative(), (2, 10), (20,)),
-    *views(relative.since("since_hr_high", 0.15), (10,)),
+    *views(since_high, (10,)),
     *views(spread.since("since_hr_surge", 2.5), (10,)),
 )

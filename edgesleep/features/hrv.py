@@ -89,8 +89,8 @@ def _centroid_hz(whole: Spectrum) -> float:
     return float(breathing.hz @ breathing.power_ms2 / (breathing.power_ms2.sum() + 1e-9))
 
 
-def _asymmetry(steps_ms: Floats) -> float:
-    """Positive where the heart slows in a few large steps and quickens in many small ones."""
+def skewness(steps_ms: Floats) -> float:
+    """Of steps, it is positive where the heart slows in a few large ones and quickens in many small ones."""
     squares = steps_ms * steps_ms
     return math.tanh(squares @ steps_ms / len(squares) / (squares.sum() / len(squares) + 1) ** 1.5)
 
@@ -100,7 +100,7 @@ def _minute_of_steps_ms(beats: Beats) -> Floats | None:
     return rr_ms[1:] - rr_ms[:-1] - (rr_ms[-1] - rr_ms[0]) / (len(rr_ms) - 1) if len(rr_ms) > 11 else None
 
 
-def _rhythm(lag: int) -> Series:
+def rhythm(lag: int) -> Series:
     """Regular breathing makes the steps repeat from beat to beat in a pattern."""
     text = f"autocorrelation at lag {lag} of the last minute's successive differences"
     return minute_steps.mapped(f"rr_step_lag{lag}", text, lambda d: float(d[lag:] @ d[:-lag] / (d @ d + 1)))
@@ -139,12 +139,14 @@ shortest = _of_epoch("rr_min_ms", "shortest interval", lambda rr_ms: rr_ms.min()
 
 steps = Series("rr_steps", "rr", "successive differences", _steps_ms)
 rmssd = steps.mapped("rmssd_ms", "root mean square of successive differences", rms)
+log_longest, log_shortest = _log(longest, "log_rr_max"), _log(shortest, "log_rr_min")
+log_sdnn, log_rmssd = _log(sdnn, "log_sdnn"), _log(rmssd, "log_rmssd")
 pnn50 = steps.mapped(
     "pnn50",
     "share of successive differences above 50 ms",
     lambda d: float(np.count_nonzero(abs(d) > 50) / len(d)),
 )
-asymmetry = steps.mapped("rr_asymmetry", "tanh of the skewness of successive differences about 0", _asymmetry)
+asymmetry = steps.mapped("rr_asymmetry", "tanh of the skewness of successive differences about 0", skewness)
 minute_steps = Series("rr_steps_60", "rr", "the last minute's differences, centred", _minute_of_steps_ms)
 
 minute = Series("rr_spectrum_60", "rr", "spectrum of the last minute", lambda beats: spectrum(beats, 60))
@@ -189,10 +191,10 @@ NONLINEAR = (
 FEATURES = (
     *(feature for plain in (mean, sdnn, rmssd, pnn50) for feature in views(plain)),
     *views(_log(mean, "log_rr").relative(), (2, 10), (20,)),
-    *views(_log(longest, "log_rr_max").relative(), (2, 10), (20,)),
-    *views(_log(shortest, "log_rr_min").relative(), (2, 10), (20,)),
-    *views(_log(sdnn, "log_sdnn").relative(), (2, 10), (20,)),
-    *views(_log(rmssd, "log_rmssd").relative(), (2, 10), (20,)),
+    *views(log_longest.relative(), (2, 10), (20,)),
+    *views(log_shortest.relative(), (2, 10), (20,)),
+    *views(log_sdnn.relative(), (2, 10), (20,)),
+    *views(log_rmssd.relative(), (2, 10), (20,)),
     *views(log_lf.relative(), (2, 10), (20,)),
     *views(log_hf.relative(), (2, 10), (20,)),
     *views(log_lf_hf, (2, 10), (20,)),
@@ -201,7 +203,7 @@ FEATURES = (
     *views(log_vlf.relative(), (10,)),
     *(
         feature
-        for series in (log_lf, log_hf, centroid.relative(), asymmetry, _rhythm(1), _rhythm(2))
+        for series in (log_lf, log_hf, centroid.relative(), asymmetry, rhythm(1), rhythm(2))
         for feature in views(series, (2, 10), (20,))
     ),
 )

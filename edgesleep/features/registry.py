@@ -9,16 +9,23 @@ from importlib import import_module
 from typing import TypeVar
 
 from edgesleep.errors import ModelError
-from edgesleep.features import heart_rate, hrv, motion, posture
+from edgesleep.features import heart_rate, hrv, motion, portable, posture
 from edgesleep.features.series import Feature
 from edgesleep.signals.sources import derivable
 
 __all__ = ["FEATURES", "SETS", "default_signals", "derivable", "expand", "lookup", "names_for"]
 
 # Each module has FEATURES, which training chooses from by default, and may have SETS, which a user names.
-_MODULES = ("motion", "heart_rate", "hrv", "ucvc", "electrodes", "zoubek", "ranking", "cardiorespiratory")
+_MODULES = (
+    *("motion", "heart_rate", "hrv", "portable"),
+    *("ucvc", "electrodes", "zoubek", "ranking", "cardiorespiratory"),
+)
 # The monitor itself reads `posture`, which is not listed above.
-_WEARABLE = {f.name: f for module in (motion, heart_rate, hrv, posture) for f in module.FEATURES}
+_WEARABLE = {
+    feature.name: feature
+    for group in (*portable.SETS.values(), *(m.FEATURES for m in (motion, heart_rate, hrv, posture)))
+    for feature in group
+}
 
 _T = TypeVar("_T")
 

@@ -39,6 +39,48 @@ class Fading(Tracker):
         return self.total / self.weight
 
 
+class Excess(Fading):
+    """The value minus its exponentially weighted mean, this epoch included."""
+
+    def update(self, value: float) -> float:
+        return value - super().update(value)
+
+
+class Step(Tracker):
+    """The size of the value's latest change; 0 until there is one.
+
+    An exact repeat is a sparse sensor's reading that still stands, and not a steady heart.
+    """
+
+    saved = ("last", "size")
+
+    def __init__(self) -> None:
+        self.last = math.nan
+        self.size = 0.0
+
+    def update(self, value: float) -> float:
+        if abs(value - self.last) > 0:
+            self.size = abs(value - self.last)
+        self.last = value
+        return self.size
+
+
+class Likeness(Tracker):
+    """The cosine between a spectrum and the exponentially weighted sum of the earlier ones."""
+
+    saved = ("total",)
+
+    def __init__(self, half_life: float) -> None:
+        self._keep = 0.5 ** (1 / half_life)
+        self.total = np.empty(0)
+
+    def update(self, value: Any) -> float:
+        earlier = self.total if len(self.total) == len(value) else np.zeros(len(value))
+        self.total = self._keep * earlier + value
+        lengths = math.sqrt((value @ value) * (earlier @ earlier))
+        return float(value @ earlier) / lengths if lengths else math.nan
+
+
 class Since(Tracker):
     """ln(1 + epochs since the value was last above a level). The start of the night counts as such a time."""
 

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from edgesleep.features.running import Fading, Relative, Robust, Since, Tracker
+from edgesleep.features.running import Excess, Fading, Relative, Robust, Since, Step, Tracker
 from edgesleep.samples import Floats
 
 HALF_WINDOW = 10
@@ -35,6 +35,15 @@ class Series:
     def fading(self, half_life: int) -> "Series":
         text = f"running mean of {self.name} with a half-life of {half_life} epochs"
         return self.tracked(f"{self.name}_ew{half_life}", text, lambda: Fading(half_life))
+
+    def excess(self, half_life: int) -> "Series":
+        text = f"{self.name} minus its running mean with a half-life of {half_life} epochs"
+        return self.tracked(f"{self.name}_excess{half_life}", text, lambda: Excess(half_life))
+
+    def jump(self) -> "Series":
+        return self.tracked(
+            f"{self.name}_jump", f"size of the latest change of {self.name} between epochs", Step
+        )
 
     def relative(self) -> "Series":
         return self.tracked(f"{self.name}_rel", f"{self.name} minus its median over the last 4 h", Relative)

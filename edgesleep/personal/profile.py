@@ -3,7 +3,6 @@
 import functools
 import hashlib
 import json
-import math
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field
 from typing import Any, Self
@@ -12,7 +11,6 @@ import numpy as np
 
 from edgesleep.errors import EdgesleepError
 from edgesleep.model import HEADS, Model
-from edgesleep.samples import Floats
 
 FORMAT_VERSION = 1
 MOST_SHIFT = 0.5
@@ -73,15 +71,6 @@ def build(model: Model) -> str:
     probe = [[round(p[0, 0], 4), round(threshold.flat[0], 6)] for p, threshold in answers]
     digest = hashlib.sha256(json.dumps([model.metadata, probe], sort_keys=True).encode())
     return f"{model.name}@{digest.hexdigest()[:12]}"
-
-
-def shifted(probabilities: Floats, shift: float) -> Floats:
-    """With ``shift`` added to the log odds of wake. The sleep stages keep their proportions."""
-    if not shift:
-        return probabilities
-    odds = probabilities.copy()
-    odds[:, 0] *= math.exp(shift)
-    return odds / odds.sum(axis=1, keepdims=True)
 
 
 def _within(value: object, limit: float) -> bool:

@@ -13,14 +13,15 @@ from edgesleep.features.registry import FEATURES, default_signals, derivable, na
 from edgesleep.features.table import FeatureTable, extract
 from edgesleep.recording import LONGEST_NIGHT_S, Hypnogram, Recording
 from edgesleep.samples import EPOCH_S, Floats
-from edgesleep.stages import ASLEEP, CLASS_OF_STAGE, CLASSES
+from edgesleep.stages import CLASS_OF_STAGE, CLASSES
 from edgesleep.training.cache import cached_extract
 from edgesleep.training.metrics import Bools, Ints
 from edgesleep.training.workers import SERIAL, Progress, Workers, silent
 
 LEAST_EPOCHS = 2
 """Of a class, for it to be learnt."""
-_UNSTAGED = -1
+UNSTAGED = -1
+"""The label of sleep whose stage is not known."""
 
 
 @dataclass(frozen=True)
@@ -32,8 +33,8 @@ class Cohort:
     model_labelled: bool = False
     subjects_of: str = ""
     """The name of another cohort, if a subject of the same name there is the same person."""
-    from_lights_off: bool = True
-    """Whether its recordings start at lights off."""
+    out_of_bed: bool = False
+    """Whether its people are up and about. It then teaches only that, and has no time of night."""
     weight: float = 1.0
     """Its share of a fit, relative to the other cohorts."""
     missing_signals: tuple[str, ...] = ()
@@ -75,6 +76,8 @@ class Dataset:
     """The name of each row's cohort; by default, of the dataset."""
     sources: tuple[Cohort, ...] = ()
     """The cohorts that ``cohorts`` names."""
+    stages: NDArray[np.str_] = field(default_factory=lambda: np.empty(0, np.str_))
+    """Each row's stage as the hypnogram has it, if that is known: it may be finer than its class."""
 
     def __post_init__(self) -> None:
         if not self.sources:
@@ -85,8 +88,12 @@ class Dataset:
     @property
     def timed(self) -> Bools:
         """The rows whose time of night is known."""
-        untimed = [cohort.name for cohort in self.sources if not cohort.from_lights_off]
-        return ~(np.isin(self.nights, list(self.days)) | np.isin(self.cohorts, untimed))
+        return ~(np.isin(self.nights, list(self.days)) | self.out_of_bed)
+
+    @property
+    def out_of_bed(self) -> Bools:
+        """The rows of people who are up and about."""
+        return np.isin(self.cohorts, [cohort.name for cohort in self.sources if cohort.out_of_bed])
 
     @property
     def credit(self) -> str:
@@ -103,7 +110,12 @@ class Dataset:
             subjects=self.subjects[keep],
             epochs=self.epochs[keep],
             cohorts=self.cohorts[keep],
+            stages=self.stages[keep] if len(self.stages) else self.stages,
         )
+
+    def in_stages(self, count: int) -> Self:
+        """The same rows in ``count`` classes, from their ``stages``. Some may then be `UNSTAGED`."""
+        return replace(self, labels=_labels(self.stages.tolist(), count), classes=CLASSES[count])
 
     def columns(self, features: Sequence[str]) -> Self:
         """The same with only some features, in the order given."""
@@ -127,6 +139,7 @@ class Dataset:
                     "credit": cohort.credit,
                     "model_labelled": cohort.model_labelled,
                     "subjects_of": cohort.people,
+                    "out_of_bed": cohort.out_of_bed,
                     "missing_signals": list(cohort.missing_signals),
                     "weight": round(cohort.weight, 4),
                     **own.size(),
@@ -194,7 +207,7 @@ def load_dataset(
         shown = "; ".join(reasons[:3]) + ("; ..." if len(reasons) > 3 else "")
         raise TrainingError(f"cohort {cohort.name} has no usable night ({shown})")
     labels = np.concatenate([part.labels for part in parts])
-    staged = labels != _UNSTAGED
+    staged = labels != UNSTAGED
     # What is left of such a cohort is mostly wake, which must not fill the share of the whole.
     cohort = replace(cohort, weight=cohort.weight * float(staged.mean()), unstaged=int(np.sum(~staged)))
     dataset = Dataset(
@@ -210,6 +223,7 @@ def load_dataset(
         skipped=skipped,
         days=frozenset(name for part in parts for name in part.days),
         sources=(cohort,),
+        stages=np.concatenate([part.stages for part in parts]),
     )
     return dataset if staged.all() else dataset.rows(staged)
 
@@ -237,9 +251,9 @@ def _night(
     epochs = np.array([n for n in np.flatnonzero(table.has(signals)).tolist() if n in hypnogram], np.int64)
     if not len(epochs):
         raise TrainingError(f"its hypnogram does not overlap its {' and '.join(sorted(signals))}")
-    label_of = {stage: CLASSES[stages].index(name) for stage, name in CLASS_OF_STAGE[stages].items()}
-    labels = np.array([({ASLEEP: _UNSTAGED} | label_of)[hypnogram[n]] for n in epochs.tolist()])
-    if (labels == _UNSTAGED).all():
+    scored = [hypnogram[n] for n in epochs.tolist()]
+    labels = _labels(scored, stages)
+    if (labels == UNSTAGED).all():
         raise TrainingError("its hypnogram does not tell the stages of sleep apart")
     # A model is fed single precision, so it is trained on the same numbers.
     with np.errstate(over="ignore"):
@@ -253,4 +267,10 @@ def _night(
         subjects=np.full(len(epochs), recording.subject),
         epochs=epochs,
         days=frozenset([recording.name] if outlasts_a_night(table) else []),
+        stages=np.array(scored),
     )
+
+
+def _labels(stages: Sequence[str], count: int) -> Ints:
+    label_of = {stage: CLASSES[count].index(name) for stage, name in CLASS_OF_STAGE[count].items()}
+    return np.array([label_of.get(stage, UNSTAGED) for stage in stages], np.int64)

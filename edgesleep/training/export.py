@@ -9,6 +9,7 @@ import numpy as np
 from onnx import TensorProto
 
 from edgesleep.errors import TrainingError
+from edgesleep.model import UP_OUTPUT
 from edgesleep.training.classifiers import add_class_scores
 from edgesleep.training.dataset import Dataset, signals_of
 from edgesleep.training.fitting import Decision, Fitted
@@ -43,7 +44,12 @@ def export(
         class_scores = add_class_scores(graph, head.pipeline, own)
         on = _add_logits(graph, head.with_prior, graph.add("Concat", class_scores, log_odds, axis=1))
         off = _add_logits(graph, head.without_prior, class_scores)
-        graph.add("Softmax", graph.add("Where", rows_on, on, off), axis=1, output=f"{title}_probabilities")
+        logits, output = graph.add("Where", rows_on, on, off), f"{title}_probabilities"
+        if fitted.hides_stages:
+            sums = graph.constant([[1, 0], [0, 1], [0, 1]])
+            graph.add("MatMul", graph.add("Softmax", logits, axis=1), sums, output=output)
+        else:
+            graph.add("Softmax", logits, axis=1, output=output)
         levels = (graph.constant(decision.threshold) for decision in (head.with_prior, head.without_prior))
         graph.add("Where", prior_on, *levels, output=f"{title}_threshold")
     metadata: dict[str, object] = {
@@ -54,15 +60,20 @@ def export(
             title: [fitted.features.index(name) for name in inputs(head.features)]
             for title, head in fitted.heads.items()
         },
-        "classes": dataset.classes,
+        "classes": fitted.classes,
         "classifier": fitted.recipe.classifier,
         **fitted.recipe.fields(),
         "training": {"data": dataset.name, "credit": credit, **dataset.size(), **dataset.listing()},
         "scores": scores,
     }
+    if fitted.up:
+        metadata["up"] = columns = [fitted.features.index(name) for name in fitted.up.features]
+        own = graph.add("Gather", "features", graph.constant(columns, np.int32), axis=1)
+        margins = graph.add("Sub", fitted.up.scorer.add_to(graph, own), graph.constant(fitted.up.thresholds))
+        graph.add("ReduceMax", margins, axes=[1], keepdims=0, output=UP_OUTPUT)
     if validation:
         metadata["validation"] = validation
-    if len(dataset.classes) > 2:
+    if len(fitted.classes) > 2:
         metadata["stage_weights"] = fitted.stage_weights
     return model_file(graph, metadata)
 

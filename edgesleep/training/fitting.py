@@ -1,6 +1,6 @@
 """Fit both heads of a model: selection, scaling, classifier, prior, calibration and thresholds."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -12,14 +12,17 @@ from edgesleep.errors import TrainingError
 from edgesleep.features.registry import FEATURES
 from edgesleep.model import StageWeights
 from edgesleep.samples import Floats
+from edgesleep.stages import CLASSES
+from edgesleep.training.being_up import Up, fit_up
 from edgesleep.training.classifiers import CLASSIFIERS, Classifier, Estimator, class_scores
-from edgesleep.training.dataset import LEAST_EPOCHS, Dataset
-from edgesleep.training.itakura import DISTANCE, Template, inputs, with_distance
+from edgesleep.training.dataset import LEAST_EPOCHS, UNSTAGED, Dataset
+from edgesleep.training.itakura import DISTANCE, TERMS, Template, inputs, with_distance
 from edgesleep.training.metrics import Bools, Ints, best_stage_weights, best_threshold
 from edgesleep.training.pooling import balanced
 from edgesleep.training.prior import Prior, fit_prior
-from edgesleep.training.recipe import Recipe
+from edgesleep.training.recipe import TRANSFER, Recipe
 from edgesleep.training.selection import SELECTORS
+from edgesleep.training.transfer import MOST_FEATURES, Transfer
 
 HEADS: Mapping[str, Callable[[str], bool]] = {
     "provisional": lambda feature: FEATURES[feature].causal,
@@ -69,9 +72,18 @@ class Fitted:
     prior: Prior
     template: Template | None = None
     """Wake, for the Itakura distance, if a head uses that."""
+    up: Up | None = None
+    hides_stages: bool = False
+    """Whether the heads tell stages of sleep apart, but the model gives only their sum."""
+
+    @property
+    def classes(self) -> tuple[str, ...]:
+        return CLASSES[2 if self.hides_stages else len(self.heads["final"].with_prior.bias)]
 
     @property
     def stage_weights(self) -> StageWeights:
+        if self.hides_stages:
+            return {}
         return {
             title: {"prior_on": head.with_prior.stage_weights, "prior_off": head.without_prior.stage_weights}
             for title, head in self.heads.items()
@@ -90,11 +102,30 @@ class Fitted:
         decision = fitted.without_prior
         if since_lights_off is not None:
             evidence, decision = np.hstack([evidence, self.prior.at(since_lights_off)]), fitted.with_prior
-        return decision.probabilities(evidence), np.full(len(features), decision.threshold)
+        probabilities = decision.probabilities(evidence)
+        if self.hides_stages:
+            probabilities = np.add.reduceat(probabilities, [0, 1], axis=1)
+        return probabilities, np.full(len(features), decision.threshold)
+
+    def is_up(self, features: Floats, /) -> Bools:
+        """The rows in which the person is plainly up."""
+        if not self.up:
+            return np.zeros(len(features), bool)
+        return self.up.says(features[:, [self.features.index(name) for name in self.up.features]])
 
 
 def fit(dataset: Dataset, recipe: Recipe) -> Fitted:
     """Fit a model to ``dataset``. Every step sees its cohorts in their `balanced` shares."""
+    if not dataset.out_of_bed.any():
+        return _fit_in_bed(dataset, recipe)
+    up = fit_up(dataset, recipe.max_features)
+    read_anyway = up.features if up else ()
+    fitted = _fit_in_bed(dataset.rows(~dataset.out_of_bed), recipe, read_anyway)
+    used = {*fitted.features, *read_anyway}
+    return replace(fitted, up=up, features=tuple(name for name in dataset.features if name in used))
+
+
+def _fit_in_bed(dataset: Dataset, recipe: Recipe, read_anyway: Sequence[str] = ()) -> Fitted:
     counts = np.bincount(dataset.labels, minlength=len(dataset.classes))
     known = counts >= LEAST_EPOCHS
     if not known[0] or not known[1:].any():
@@ -106,18 +137,54 @@ def fit(dataset: Dataset, recipe: Recipe) -> Fitted:
     if not known.all():
         return _fit_known_stages(dataset, recipe, known)
     dataset = balanced(dataset)
+    if recipe.selector == TRANSFER:
+        return _fit_transfer(dataset, recipe, read_anyway)
     prior, log_odds, timed = _fit_prior(dataset)
     candidates, template = with_distance(dataset)
-    varies = np.fmax.reduce(candidates.values) > np.fmin.reduce(candidates.values)
-    heads = {}
-    for head, may_use in HEADS.items():
-        usable = [name for name, ok in zip(candidates.features, varies, strict=True) if ok and may_use(name)]
-        if not usable:
-            raise TrainingError(f"cohort {dataset.name}: every {head} feature is constant or missing")
-        heads[head] = _fit_head(candidates.columns(usable), log_odds, timed, recipe)
+    heads = {
+        head: _fit_head(candidates.columns(_usable(candidates, head)), log_odds, timed, recipe)
+        for head in HEADS
+    }
     used = {name for head in heads.values() for name in inputs(head.features)}
     features = tuple(name for name in dataset.features if name in used)
     return Fitted(recipe, features, heads, prior, template if DISTANCE in used else None)
+
+
+def _usable(dataset: Dataset, head: str) -> list[str]:
+    varies = np.fmax.reduce(dataset.values) > np.fmin.reduce(dataset.values)
+    usable = [name for name, ok in zip(dataset.features, varies, strict=True) if ok and HEADS[head](name)]
+    if not usable:
+        raise TrainingError(f"cohort {dataset.name}: every {head} feature is constant or missing")
+    return usable
+
+
+def _fit_transfer(dataset: Dataset, recipe: Recipe, read_anyway: Sequence[str]) -> Fitted:
+    """Both heads share one short list. REM, whose heart looks awake, is told apart wherever it is scored."""
+    staged = dataset.in_stages(3) if len(dataset.classes) == 2 and len(dataset.stages) else dataset
+    hides_stages = staged is not dataset and all((staged.labels == k).sum() >= LEAST_EPOCHS for k in (1, 2))
+    dataset = (staged if hides_stages else dataset).columns(_usable(dataset, "final"))
+    # The Itakura distance needs a template, which no portable model has.
+    dataset = dataset.columns([name for name in dataset.features if name not in TERMS])
+    allowed = {head: np.isin(dataset.features, _usable(dataset, head)) for head in HEADS}
+    method = Transfer(dataset)
+    first = [dataset.features.index(name) for name in read_anyway if name in dataset.features]
+    chosen = method.choose(first or method.best(allowed["provisional"]), recipe.max_features or MOST_FEATURES)
+    # Epochs of unknown stage cannot be calibrated on, but they have their say in the threshold.
+    known = dataset.labels != UNSTAGED
+    prior, _, timed = _fit_prior(dataset.rows(known))
+    with_time = np.flatnonzero(known)[timed]
+    heads = {}
+    for head in HEADS:
+        columns = [column for column in chosen if allowed[head][column]]
+        scorer = method.scorer(columns, allowed[head])
+        scores = scorer.scores(dataset.values[:, columns])
+        evidence = np.hstack([scores, prior.at(dataset.epochs)])
+        rows = np.union1d(with_time, np.flatnonzero(~known & dataset.timed))
+        names = tuple(dataset.features[column] for column in columns)
+        decisions = _calibrate(evidence[rows], dataset.labels[rows]), _calibrate(scores, dataset.labels)
+        heads[head] = Head(names, scorer, *decisions)
+    features = tuple(dataset.features[column] for column in sorted(chosen))
+    return Fitted(recipe, features, heads, prior, hides_stages=hides_stages)
 
 
 def _fit_prior(dataset: Dataset) -> tuple[Prior, Floats, Bools]:
@@ -211,12 +278,15 @@ def _held_out_scores(classifier: Classifier, dataset: Dataset) -> Floats:
 
 def _calibrate(evidence: Floats, labels: Ints) -> Decision:
     """Neighbouring epochs and features are far from independent and Gaussian, so raw odds are too bold."""
+    known = labels != UNSTAGED
     scaler = StandardScaler().fit(evidence)
-    regression = LogisticRegression(max_iter=1000).fit(scaler.transform(evidence), labels)
+    regression = LogisticRegression(max_iter=1000).fit(scaler.transform(evidence[known]), labels[known])
     weights = regression.coef_.T / scaler.scale_[:, None]
     bias = regression.intercept_ - scaler.mean_ @ weights
     if len(bias) == 1:  # With two classes, scikit-learn leaves out the first one's zeros.
         weights, bias = np.pad(weights, [(0, 0), (1, 0)]), np.pad(bias, (1, 0))
     probabilities = Decision(weights, bias, np.nan).probabilities(evidence)
     threshold = best_threshold(labels == 0, probabilities[:, 0])
-    return Decision(weights, bias, threshold, best_stage_weights(labels, probabilities, threshold))
+    return Decision(
+        weights, bias, threshold, best_stage_weights(labels[known], probabilities[known], threshold)
+    )

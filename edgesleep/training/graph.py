@@ -12,7 +12,7 @@ from skl2onnx import convert_sklearn
 from skl2onnx.common.data_types import FloatTensorType
 from sklearn.base import BaseEstimator
 
-from edgesleep.model import FORMAT_VERSION, HEADS, METADATA_KEY
+from edgesleep.model import HEADS, METADATA_KEY, UP_OUTPUT
 
 # Those of ONNX 1.12, well within what the oldest supported onnxruntime (1.20) reads.
 IR_VERSION = 8
@@ -70,13 +70,17 @@ def model_file(graph: Graph, metadata: Mapping[str, Any]) -> bytes:
     outputs = [
         tensor(f"{head}_{name}", TensorProto.FLOAT, shape) for head in HEADS for name, shape in shapes.items()
     ]
+    version = 1  # the oldest format that can hold the model, so that the most releases read it
+    if "up" in metadata:
+        version = 2
+        outputs.append(tensor(UP_OUTPUT, TensorProto.FLOAT, ["N"]))
     model = helper.make_model(
         helper.make_graph(graph.nodes, "edgesleep", inputs, outputs, graph.constants),
         ir_version=IR_VERSION,
         opset_imports=[helper.make_opsetid(domain, version) for domain, version in OPSETS.items()],
         producer_name="edgesleep",
     )
-    text = json.dumps({"format": FORMAT_VERSION, **metadata}, separators=(",", ":"))
+    text = json.dumps({"format": version, **metadata}, separators=(",", ":"))
     helper.set_model_props(model, {METADATA_KEY: text})
     onnx.checker.check_model(model, full_check=True)
     return model.SerializeToString()

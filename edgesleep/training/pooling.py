@@ -78,6 +78,7 @@ def pool_datasets(datasets: Sequence[Dataset]) -> Dataset:
         raise TrainingError("cohorts that are labelled in different numbers of stages cannot be pooled")
     features = tuple(dict.fromkeys(name for each in datasets for name in each.features))
     parts = [_for_pool(each, features) for each in datasets]
+    staged = all(len(part.stages) for part in parts)
     return Dataset(
         "+".join(part.name for part in parts),
         features,
@@ -91,6 +92,7 @@ def pool_datasets(datasets: Sequence[Dataset]) -> Dataset:
         skipped={night: reason for part in parts for night, reason in part.skipped.items()},
         days=frozenset(night for part in parts for night in part.days),
         cohorts=np.concatenate([part.cohorts for part in parts]),
+        stages=np.concatenate([part.stages[: None if staged else 0] for part in parts]),
         sources=tuple(part.sources[0] for part in parts),
     )
 

@@ -3,6 +3,7 @@
 import math
 import warnings
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
@@ -34,11 +35,11 @@ class Scorer(ABC):
     def fit(self, values: Floats, labels: Ints) -> Self:
         scaler = StandardScaler().fit(SimpleImputer(keep_empty_features=True).fit_transform(values))
         self._mean, self._scale = scaler.mean_.astype(np.float32), scaler.scale_.astype(np.float32)
-        self._fit(self._standardise(values), labels)
+        self._fit(self.standardise(values), labels)
         return self
 
     def scores(self, values: Floats) -> Floats:
-        return self._scores(self._standardise(values)).reshape(len(values), -1)
+        return self._scores(self.standardise(values)).reshape(len(values), -1)
 
     def add_to(self, graph: Graph, features: str) -> str:
         """Add the nodes that compute `scores`, and return their float32 output."""
@@ -47,7 +48,7 @@ class Scorer(ABC):
         scaled = graph.add("Div", graph.add("Sub", filled, mean), graph.constant(self._scale))
         return self._add(graph, graph.add("Clip", scaled, graph.constant(-LIMIT), graph.constant(LIMIT)))
 
-    def _standardise(self, values: Floats) -> Floats:
+    def standardise(self, values: Floats) -> Floats:
         with np.errstate(over="ignore"):
             filled = np.where(np.isnan(values), self._mean, values.astype(np.float32))
             return np.clip((filled - self._mean) / self._scale, -LIMIT, LIMIT).astype(np.float64)
@@ -60,6 +61,31 @@ class Scorer(ABC):
 
     @abstractmethod
     def _add(self, graph: Graph, rows: str) -> str: ...
+
+
+class Linear(Scorer):
+    """Weighted sums whose weights were found elsewhere: by `scaling` the candidates, and then `of` some."""
+
+    weights: Floats
+
+    @classmethod
+    def scaling(cls, values: Floats) -> Self:
+        return cls().fit(values, np.zeros(len(values), np.int64))
+
+    def of(self, columns: Sequence[int], weights: Floats) -> "Linear":
+        """``weights`` is [columns, scores], for standardised values."""
+        part = Linear()
+        part._mean, part._scale, part.weights = self._mean[list(columns)], self._scale[list(columns)], weights
+        return part
+
+    def _fit(self, rows: Floats, labels: Ints) -> None:
+        self.weights = np.eye(rows.shape[1])
+
+    def _scores(self, rows: Floats) -> Floats:
+        return rows @ self.weights
+
+    def _add(self, graph: Graph, rows: str) -> str:
+        return graph.add("MatMul", rows, graph.constant(self.weights))
 
 
 class Quadratic(Scorer):

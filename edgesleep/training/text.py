@@ -53,8 +53,8 @@ def omissions(dataset: Dataset) -> Iterator[str]:
     if dataset.left_out:
         yield f"left out {dataset.left_out} labelled epochs that lack a signal"
     for cohort in dataset.sources:
-        if not cohort.from_lights_off:
-            yield f"{cohort.name}: not from lights off, so no time-of-night prior is learnt or applied there"
+        if cohort.out_of_bed:
+            yield f"{cohort.name}: out of bed, so it teaches only being up, with no time-of-night prior"
         if cohort.missing_signals:
             yield f"{cohort.name}: no {' or '.join(cohort.missing_signals)}, so those features are imputed"
         if cohort.unstaged:

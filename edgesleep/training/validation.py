@@ -6,9 +6,12 @@ from typing import Literal, Protocol, TypeAlias
 
 import numpy as np
 
+from edgesleep.bedtime import Bedtime
 from edgesleep.errors import TrainingError
+from edgesleep.features.series import HALF_WINDOW
 from edgesleep.model import StageWeights, weights_for
-from edgesleep.samples import Floats
+from edgesleep.odds import while_up
+from edgesleep.samples import EPOCH_S, Floats
 from edgesleep.stages import decide
 from edgesleep.training.dataset import Cohort, Dataset
 from edgesleep.training.fitting import HEADS, Fitted, fit
@@ -49,14 +52,18 @@ class Predictor(Protocol):
         self, head: str, features: Floats, since_lights_off: Ints | None, /
     ) -> tuple[Floats, Floats]: ...
 
+    def is_up(self, features: Floats, /) -> Bools: ...
+
 
 def predict(model: Predictor, dataset: Dataset) -> Predictions:
     """Run both heads, with the prior on and off. Where the time of night is unknown it is off in both."""
     values = dataset.columns(model.features).values
-    predictions, timed = {}, dataset.timed
+    predictions, timed, up = {}, dataset.timed, model.is_up(values)
+    since_bedtime = _since_bedtime(model, dataset, values, up)
     for head in HEADS:
-        for prior, epochs in (("prior_on", dataset.epochs), ("prior_off", None)):
+        for prior, epochs in (("prior_on", since_bedtime[head]), ("prior_off", None)):
             probabilities, threshold = model.predict(head, values, epochs)
+            probabilities[up] = while_up(probabilities[up], threshold[up])
             called = decide(
                 probabilities, threshold, weights_for(model.stage_weights, head, epochs is not None)
             )
@@ -69,6 +76,26 @@ def predict(model: Predictor, dataset: Dataset) -> Predictions:
                 np.where(timed, on.called, off.called),
             )
     return predictions
+
+
+def _since_bedtime(model: Predictor, dataset: Dataset, values: Floats, up: Bools) -> dict[str, Ints]:
+    """By head, each row's place in the prior, which waits as in a monitor while the person is up."""
+    places = {head: dataset.epochs.copy() for head in HEADS}
+    for night in np.unique(dataset.nights[up & dataset.timed]):
+        rows = np.flatnonzero(dataset.nights == night)
+        epochs, bedtime, asleep = dataset.epochs[rows], Bedtime(), None
+        origins = [0]  # in epochs: before any row is seen, and after each
+        for at, epoch in enumerate(epochs.tolist()):
+            if up[rows[at]] or bedtime.begun:
+                asleep = None
+            elif asleep is None:
+                probabilities, threshold = model.predict("provisional", values[rows], epochs - origins[-1])
+                asleep = probabilities[:, 0] < threshold
+            bedtime.see(epoch, up=bool(up[rows[at]]), asleep=asleep is not None and bool(asleep[at]))
+            origins.append(round(bedtime.origin_s / EPOCH_S))
+        places["provisional"][rows] -= origins[:-1]
+        places["final"][rows] -= np.take(origins, epochs.searchsorted(epochs + HALF_WINDOW, "right"))
+    return places
 
 
 def run_fold(dataset: Dataset, recipe: Recipe, held_out: Bools) -> tuple[Fitted, Predictions]:

@@ -26,7 +26,7 @@ def root(tmp_path_factory):
                 (root / cohort / name / f"{file}.csv").write_text(f"time,{column}\n{rows}")
         (root / cohort / "CREDIT.md").write_text("Lab." if cohort == "lab" else "Home.")
     (root / "home/cohort.json").write_text('{"edgesleep": 1, "model_labelled": true}')
-    (root / "up/cohort.json").write_text('{"edgesleep": 1, "subjects_of": "home", "from_lights_off": false}')
+    (root / "up/cohort.json").write_text('{"edgesleep": 1, "subjects_of": "home", "out_of_bed": true}')
     return root
 
 

@@ -13,6 +13,7 @@ from datetime import datetime
 from pathlib import Path
 
 import pytest
+from sklearn.metrics import cohen_kappa_score
 
 import edgesleep
 
@@ -289,3 +290,13 @@ def test_a_real_night_over_the_radio_agrees_with_its_replay(data, tmp_path):
     equal = sum(direct[line["epoch"], line["final"]] == line["state"] for line in run.lines("out"))
     print(f"{equal} of {len(direct)} states equal")
     assert equal >= 0.98 * len(direct)
+
+
+def test_a_patient_with_a_plain_strap_over_the_radio_is_scored_as_by_polysomnography(data, tmp_path):
+    folder = data / "cgmh/p03"
+    with Run(tmp_path, "--device hrs --hours 3 --speed 600 -- live --json", "--recording", folder) as run:
+        run.wait()
+    finals, stages = run.night(360), edgesleep.read(folder).hypnogram()
+    assert sum(line.get("model") == "rr" for line in finals) >= 350
+    pairs = [(stages[line["epoch"]] == "W", line["state"] == "wake") for line in finals]
+    assert cohen_kappa_score(*zip(*pairs, strict=True)) >= 0.4

@@ -52,7 +52,7 @@ def test_a_download_gives_a_model_labelled_night_and_the_hours_out_of_bed(site, 
     assert main(["datasets", "download", "mmash", "--output", str(tmp_path), "--url", site.url]) == 0
     assert [name for name, _ in site.asked] == ["SHA256SUMS.txt", "MMASH.zip"]
     assert "user11: left out: it has no in-bed times" in capsys.readouterr().err
-    assert {path.name for path in tmp_path.iterdir()} == {"downloads", "mmash", "mmash-up"}
+    assert {path.name for path in tmp_path.iterdir()} == {"downloads", "mmash", "mmash-up", "mmash-morning"}
 
     (night,) = read_cohort(tmp_path / "mmash")
     assert (night.name, night.subject, night.signals) == ("user1_night", "user1", {"counts", "rr"})
@@ -70,8 +70,9 @@ def test_a_download_gives_a_model_labelled_night_and_the_hours_out_of_bed(site, 
     assert up == {
         "user1_day1": dict.fromkeys([*range(20), *range(70, 120)], "W"),
         "user1_evening": dict.fromkeys([*range(60), *range(80, 240)], "W"),
-        "user1_morning": dict.fromkeys(range(60), "W"),
     }
+    (morning,) = read_cohort(tmp_path / "mmash-morning")
+    assert morning.hypnogram() == dict.fromkeys(range(240, 300), "W")  # after the whole 2 h in bed
     assert description_of(tmp_path / "mmash") == {"model_labelled": True}
     assert description_of(tmp_path / "mmash-up")["subjects_of"] == "mmash"
     assert "Open Database License" in credit_of(tmp_path / "mmash-up")
@@ -90,7 +91,7 @@ def test_a_folder_is_converted_and_only_what_is_lacking_is_made_again(tmp_path, 
     (own := tmp_path / "mmash/user1_night/rr.csv").write_text("mine")
     (tmp_path / "mmash-up").rename(tmp_path / "gone")
     assert convert(source, tmp_path) == 0
-    assert (own.read_text(), len(read_cohort(tmp_path / "mmash-up"))) == ("mine", 3)
+    assert (own.read_text(), len(read_cohort(tmp_path / "mmash-up"))) == ("mine", 2)
 
 
 def test_only_the_wanted_members_are_unpacked(tmp_path):

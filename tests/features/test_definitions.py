@@ -114,3 +114,46 @@ def test_breathing_shows_in_the_rhythm_of_the_steps():
     breathing = modulated(0.25, 50)
     assert feature("rr_step_lag1", breathing)[5] == pytest.approx(np.cos(np.radians(72)), abs=0.04)
     assert feature("rr_step_lag2", breathing)[5] == pytest.approx(np.cos(np.radians(144)), abs=0.04)
+
+
+def pulse(bpm):
+    return HeartRate(30 * np.arange(len(bpm)) + 15.0, bpm)
+
+
+def test_a_rise_of_the_pulse_is_measured_against_its_running_mean_and_the_epoch_before():
+    chunk, weights = pulse([60, 60, 72, 72, 70]), 0.5 ** (np.arange(3)[::-1] / 10)
+    rise = np.log(1.2) * (1 - weights[-1] / weights.sum())
+    assert feature("log_hr_excess10", chunk)[:3] == pytest.approx([0, 0, rise])
+    assert feature("log_hr_jump_log", chunk) == pytest.approx(
+        np.log(0.01 + np.log([1, 1, 1.2, 1.2, 72 / 70]))
+    )
+    assert feature("since_hr_jump", chunk) == pytest.approx(np.log1p([0, 1, 0, 0, 1]))
+
+
+def test_the_pace_of_breathing_and_its_likeness_to_the_minutes_before():
+    slow, fast = modulated(0.2, 30), modulated(0.3, 30)
+    both = Intervals(np.r_[slow.time, fast.time + slow.time[-1]], np.r_[slow.rr_ms, fast.rr_ms])
+    assert feature("breath_pace_hz", both)[[12, 26]] == pytest.approx([0.2, 0.3], abs=0.005)
+    likeness = feature("breath_likeness60", both)
+    assert likeness[12] > 0.99
+    assert likeness[15] < 0.1
+
+
+@pytest.mark.parametrize(("period_s", "sign"), [(40, 1), (150, -1)])
+def test_cycles_of_arousal_are_told_from_drift(period_s, sign):
+    assert sign * feature("rr_cycles", modulated(1 / period_s, 50))[12] > 3
+
+
+def test_the_shape_of_the_last_minute_against_scipy():
+    rr_ms = 800 + np.random.default_rng(0).gamma(2, 15, 150)
+    chunk = Intervals(rr_ms.cumsum() / 1000, rr_ms)
+    minute = rr_ms[(chunk.time > 30) & (chunk.time < 90)]
+    turns = len(signal.argrelmax(minute)[0]) + len(signal.argrelmin(minute)[0])
+    lags = signal.correlate(minute - minute.mean(), minute - minute.mean())[len(minute) - 1 :]
+    sway = np.lib.stride_tricks.sliding_window_view(abs(np.diff(minute)), 8).mean(axis=1)
+    assert feature("rr_skewness", chunk)[2] == pytest.approx(np.tanh(stats.skew(minute)), abs=0.01)
+    assert feature("rr_turns", chunk)[2] == pytest.approx(turns / (len(minute) - 2))
+    assert feature("rr_lag5", chunk)[2] == pytest.approx(lags[5] / lags[0], abs=0.001)
+    assert feature("rr_sway_unevenness", chunk)[2] == pytest.approx(
+        np.log(0.02 + stats.variation(sway)), abs=0.06
+    )

@@ -74,7 +74,7 @@ def test_copies_of_a_row_share_an_inner_fold():
 
 
 def test_a_cohort_that_does_not_start_at_lights_off_neither_teaches_nor_gets_the_prior():
-    up = cohort("up", from_lights_off=False)
+    up = cohort("up", out_of_bed=True)
     pooled = pool_datasets([cohort("bed"), replace(up, labels=np.zeros_like(up.labels))])
     fitted = fit(pooled, Recipe("none"))
     assert np.array_equal(fitted.prior.log_odds, fit(cohort("bed"), Recipe("none")).prior.log_odds)

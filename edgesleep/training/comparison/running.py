@@ -16,7 +16,6 @@ from edgesleep.training.comparison.entries import RANKED, UCVC, Entry
 from edgesleep.training.dataset import Dataset
 from edgesleep.training.recipe import Recipe
 from edgesleep.training.scoring import score, score_cohorts
-from edgesleep.training.selection import SELECTORS
 from edgesleep.training.validation import LeaveOut, describe_folds, folds
 from edgesleep.training.workers import SERIAL, Progress, Workers, silent
 
@@ -42,7 +41,7 @@ class Plan:
 
     def recipes(self) -> list[Recipe]:
         return [
-            Recipe(selector, classifier, self.max_features if SELECTORS.get(selector) else None)
+            Recipe(selector, classifier, None if selector == "none" else self.max_features)
             for selector, classifier in dict.fromkeys(product(self.selectors, self.classifiers))
         ]
 

@@ -90,7 +90,7 @@ def selection(
     """What each selector chooses, how steadily, and how like the others. Its first entry speaks for it."""
     first: dict[str, tuple[Recipe, Entry]] = {}
     for entry in entries:
-        if entry.recipe and SELECTORS[entry.recipe.selector]:
+        if entry.recipe and SELECTORS.get(entry.recipe.selector):
             first.setdefault(entry.recipe.selector, (entry.recipe, entry))
     resampled = {
         name: workers.map(

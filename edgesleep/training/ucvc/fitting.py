@@ -68,6 +68,10 @@ class Fitted:
         """Two clusters have no stages."""
         return {}
 
+    def is_up(self, features: Floats, /) -> Bools:
+        """Without labels, being up is not told from wake."""
+        return np.zeros(len(features), bool)
+
     def predict(self, head: str, features: Floats, since_lights_off: Ints | None, /) -> tuple[Floats, Floats]:
         """Return each row's memberships, wake first, and threshold. With no times, the prior is off."""
         log_odds = self.heads[head].log_odds(features)

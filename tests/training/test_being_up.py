@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+
+import edgesleep
+from edgesleep import Counts, Recording
+from edgesleep.training.dataset import Cohort, load_dataset
+from edgesleep.training.export import export
+from edgesleep.training.fitting import fit
+from edgesleep.training.pooling import load_cohorts
+from edgesleep.training.recipe import Recipe
+from edgesleep.training.validation import predict
+
+FEATURES = ("log_counts", "log_counts_past2", "log_counts_next2", "moved_past5")
+RECIPE = Recipe("none")
+
+
+def night(seed, up=0, in_bed=300):
+    """Epochs on foot, then in bed: a quarter of an hour of quiet wake, and sleep with a few wakings."""
+    rng = np.random.default_rng(seed)
+    wake = (np.arange(in_bed) < 30) | (rng.random(in_bed) < 0.05)
+    lying = rng.uniform(0, 100, in_bed) * (rng.random(in_bed) < np.where(wake, 0.4, 0.05))
+    counts = np.r_[rng.uniform(500, 3000, up), lying]
+    stages = dict(enumerate(["W"] * up + np.where(wake, "W", "N2").tolist()))
+    return Recording(f"s{seed}", [Counts(30.0 * np.arange(len(counts)), counts)], labels=lambda: stages)
+
+
+@pytest.fixture(scope="module")
+def fits():
+    in_bed = {Cohort("bed"): [night(seed) for seed in range(6)]}
+    days = {Cohort("day", out_of_bed=True): [night(seed, 200, 0) for seed in range(3)]}
+    datasets = load_cohorts(in_bed, FEATURES), load_cohorts(in_bed | days, FEATURES)
+    return [(fit(dataset, RECIPE), dataset) for dataset in datasets]
+
+
+def test_hours_out_of_bed_leave_the_heads_as_they_were(fits):
+    (plain, dataset), (both, _) = fits
+    for head in ("provisional", "final"):
+        np.testing.assert_array_equal(
+            *(m.predict(head, dataset.values, dataset.epochs)[0] for m in (plain, both))
+        )
+
+
+def test_only_a_model_that_knows_being_up_takes_the_newer_format(fits):
+    formats = [edgesleep.load_model(export(*one, name="mine")).metadata["format"] for one in fits]
+    assert formats == [1, 2]
+
+
+def test_the_prior_waits_for_bedtime(fits):
+    def asleep_too_soon(one):
+        states = edgesleep.score(night(9, up=240), export(*one, name="mine"))
+        return sum(s.state == "sleep" for s in states if s.final and s.epoch < 260)
+
+    assert asleep_too_soon(fits[0]) > 8
+    assert asleep_too_soon(fits[1]) == 0
+
+
+def test_evaluation_gives_what_the_monitor_gives(fits):
+    model, recording = edgesleep.load_model(export(*fits[1], name="mine")), night(9, up=60)
+    predictions = predict(fits[1][0], load_dataset("new", [recording], FEATURES))
+    states = edgesleep.score(recording, model)
+    for final, head in enumerate(("provisional", "final")):
+        p_wake = [state.p_wake for state in states if state.final == final]
+        np.testing.assert_allclose(predictions[head, "prior_on"].probabilities[:, 0], p_wake, atol=1e-4)
