@@ -202,25 +202,24 @@ class Monitor:
     def _state(self, row: Row) -> State:
         since = night_epoch(row.epoch * EPOCH_S, self._bedtime.origin_s) if self._prior else None
         answer = self._predict(row, since)
-        up = self._is_up(row, answer is not None and answer.up)
-        state = self._call(row, since, answer, up)
+        state = self._call(row, since, answer)
         if not row.final:
+            up = answer.up if answer else self._is_up(row, False)
             self._bedtime.see(row.epoch, up=up, asleep=state.state == "sleep" if state.model else None)
         return state
 
-    def _call(self, row: Row, since: int | None, answer: _Answer | None, up: bool) -> State:
+    def _call(self, row: Row, since: int | None, answer: _Answer | None) -> State:
         time = row.epoch * EPOCH_S
         start = None
         if self._start:  # by way of UTC, so that a daylight-saving night keeps its true length
             start = (self._start.astimezone(UTC) + timedelta(seconds=time)).astimezone(self._start.tzinfo)
         if not answer:
             return State(row.epoch, time, "no_signal" if row.worn else "not_worn", None, row.final, start)
-        model, probabilities, threshold, _ = answer
+        model, probabilities, threshold, up = answer
         head = HEADS[row.final]
-        if shift := self._handovers[head].shift(row.epoch, model.name, partial(self._margin, row, since)):
+        shift = self._handovers[head].shift(row.epoch, model.name, partial(self._margin, row, since))
+        if shift > 0 or (shift and not up):
             probabilities = odds.shifted(probabilities, shift)
-        if up:
-            probabilities = odds.while_up(probabilities, threshold)
         p = [round(value, 6) for value in probabilities[0].tolist()]
         state: StateName = "wake" if probabilities[0, 0] >= threshold[0] else "sleep"
         stage, p_stage = None, None
@@ -235,15 +234,15 @@ class Monitor:
         head, epochs = HEADS[row.final], None if since is None else [since]
         for model, columns in self._models:
             if model.signals <= row.signals and name in (None, model.name):
-                probabilities, threshold, up = model.answer(head, row.values[columns][None], epochs)
-                return _Answer(model, self._corrected(probabilities, model, head), threshold, bool(up[0]))
+                probabilities, threshold, says_up = model.answer(head, row.values[columns][None], epochs)
+                if up := self._is_up(row, bool(says_up[0])):
+                    probabilities = odds.while_up(probabilities, threshold)
+                return _Answer(model, self._corrected(probabilities, model, head), threshold, up)
         return None
 
     def _margin(self, row: Row, since: int | None, name: str) -> float | None:
-        if not (answer := self._predict(row, since, name)):
-            return None
-        margin = float(odds.margins(answer.probabilities, answer.threshold)[0])
-        return max(margin, odds.UP_MARGIN) if self._is_up(row, answer.up) else margin
+        answer = self._predict(row, since, name)
+        return float(odds.margins(answer.probabilities, answer.threshold)[0]) if answer else None
 
 
 def prior_for_one_night(monitor: Monitor, *, wait: bool) -> None:

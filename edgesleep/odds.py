@@ -4,7 +4,7 @@ import numpy as np
 
 from edgesleep.samples import Floats
 
-UP_MARGIN = 3.0
+_UP_MARGIN = 3.0
 """Someone who is plainly up has at least 20 times the odds of wake that the threshold asks."""
 
 _LEAST_P = 1e-7  # about the step of a model's single-precision probabilities near 1
@@ -26,7 +26,7 @@ def shifted(probabilities: Floats, shift: Floats | float) -> Floats:
 
 def while_up(probabilities: Floats, threshold: Floats) -> Floats:
     """The probabilities for someone who is plainly up."""
-    return shifted(probabilities, np.maximum(UP_MARGIN - margins(probabilities, threshold), 0))
+    return shifted(probabilities, np.maximum(_UP_MARGIN - margins(probabilities, threshold), 0))
 
 
 def _log_odds(p: Floats) -> Floats:

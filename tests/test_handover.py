@@ -22,9 +22,9 @@ class Linear:
     def __init__(self, name, signals, base, threshold):
         self.name, self.signals, self.base, self.threshold = name, frozenset(signals), base, threshold
 
-    def predict(self, head, features, since):
+    def answer(self, head, features, since):
         odds = self.threshold / (1 - self.threshold) * math.exp(self.base + (features[0, 0] - 60) / 10)
-        return np.array([[odds, 1]]) / (1 + odds), np.array([self.threshold])
+        return np.array([[odds, 1]]) / (1 + odds), np.array([self.threshold]), [False]
 
 
 @pytest.fixture
