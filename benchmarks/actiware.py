@@ -7,9 +7,9 @@ import numpy as np
 
 from edgesleep import score
 from edgesleep.formats import read
-from edgesleep.formats.actiware import read_export
+from edgesleep.formats.actigraphy.actiware import read_export
 from edgesleep.formats.options import Options
-from edgesleep.training.metrics import confusion, kappa
+from edgesleep.training.evaluation.metrics import confusion, kappa
 
 path = Path(sys.argv[1], "actiwatch", "test_sample_rpx_eng.csv")
 theirs = read_export(path, Options()).own_wake  # this file has a row for each 30 s epoch

@@ -11,11 +11,11 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import resample_poly
 
-from edgesleep.cli.beats import detect
+from edgesleep.cli.commands.beats import detect
 from edgesleep.recording import Recording
 from edgesleep.samples import EPOCH_S, Ecg, Floats, Intervals
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.beats import BeatDetector
-from edgesleep.tally import Tally
 
 BEAT_SYMBOLS = list("NLRBAaJSVrFejnE/fQ?")
 TOLERANCE_S = 0.15

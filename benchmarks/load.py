@@ -25,9 +25,9 @@ from pathlib import Path
 import numpy as np
 
 from edgesleep import Acceleration, HeartRate
+from edgesleep.scoring.tracing import TracingMonitor
 from edgesleep.store import epochs, nights, sleepers, tokens, uploads
 from edgesleep.store.database import Database
-from edgesleep.tracing import TracingMonitor
 from firmware_sim import simulate_night
 
 HOST = "127.0.0.1"

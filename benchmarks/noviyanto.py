@@ -15,7 +15,7 @@ from edgesleep.features.registry import SETS
 from edgesleep.formats import read_cohort
 from edgesleep.training.classifiers import CLASSIFIERS, class_scores
 from edgesleep.training.dataset import Dataset, load_dataset
-from edgesleep.training.metrics import Ints, confusion, kappa
+from edgesleep.training.evaluation.metrics import Ints, confusion, kappa
 from edgesleep.training.selection.cfs import CfsSelector
 
 # Our nearest classifier, the paper's name for its own, and its percent correct and kappa in Tables 3 and 4.

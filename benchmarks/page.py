@@ -15,10 +15,10 @@ import httpx
 import sqlalchemy as sa
 
 from edgesleep.samples import EPOCH_S
+from edgesleep.scoring.tracing import Entry
 from edgesleep.states import State
 from edgesleep.store import epochs, nights, schema, sleepers
 from edgesleep.store.database import Database
-from edgesleep.tracing import Entry
 from firmware_sim import simulate_night
 
 _NIGHTS = 1096

@@ -18,9 +18,9 @@ from edgesleep import Acceleration, Ecg, Intervals, Monitor, load_model
 from edgesleep.features.stream import FeatureStream
 from edgesleep.samples import EPOCH_S, Chunk, Floats
 from edgesleep.signals.acceleration import Resampler
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.beats import BeatDetector
 from edgesleep.signals.counts import ActivityCounter
-from edgesleep.tally import Tally
 from firmware_sim import simulate_night
 from firmware_sim.ecg import draw_ecg
 

@@ -24,8 +24,8 @@ from edgesleep.personal.profile import MOST_SHIFT
 from edgesleep.recording import Recording
 from edgesleep.samples import Floats
 from edgesleep.training.dataset import Dataset, load_dataset
+from edgesleep.training.evaluation.metrics import Bools, bootstrap, confusion, kappa
 from edgesleep.training.fitting import Fitted, fit
-from edgesleep.training.metrics import Bools, bootstrap, confusion, kappa
 from edgesleep.training.recipe import Recipe
 
 MODELS = {"motion-hr": ("sleep-accel", ("counts", "heart_rate")), "rr": ("slpdb", ("rr",))}

@@ -13,9 +13,9 @@ from scipy.io import loadmat
 
 from edgesleep.features.breathing import Band, band
 from edgesleep.samples import Chunk, Ecg, Floats, Respiration
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.epochs import EpochCutter
 from edgesleep.signals.sources import Sources
-from edgesleep.tally import Tally
 
 
 def minutes(kind: type[Ecg | Respiration], values: Floats, rate_hz: float) -> list[Band | None]:

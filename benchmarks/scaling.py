@@ -9,8 +9,8 @@ from pathlib import Path
 
 from edgesleep.formats import read_cohort
 from edgesleep.training.dataset import candidate_features, load_dataset
+from edgesleep.training.evaluation.validation import cross_validate
 from edgesleep.training.recipe import Recipe
-from edgesleep.training.validation import cross_validate
 
 FOLDS = 5
 

@@ -14,13 +14,13 @@ import numpy as np
 
 from edgesleep.formats import read_cohort
 from edgesleep.training.dataset import Dataset, candidate_features, load_dataset
+from edgesleep.training.evaluation.metrics import confusion, kappa
+from edgesleep.training.evaluation.validation import run_fold
 from edgesleep.training.fitting import HEADS
-from edgesleep.training.metrics import confusion, kappa
 from edgesleep.training.recipe import Recipe
 from edgesleep.training.selection import SELECTORS
 from edgesleep.training.selection.base import Selector
 from edgesleep.training.selection.stability import stability
-from edgesleep.training.validation import run_fold
 
 LEAK_FOLDS = 3
 FOUSSIER = (

@@ -14,7 +14,7 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from edgesleep import Acceleration, Intervals
-from edgesleep.formats.writer import write
+from edgesleep.formats.tables.writer import write
 from firmware_sim import simulate_night
 
 RUNS = 5

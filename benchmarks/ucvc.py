@@ -17,12 +17,13 @@ from edgesleep.features.series import HALF_WINDOW
 from edgesleep.features.window import Window
 from edgesleep.formats import read_cohort
 from edgesleep.samples import Floats
-from edgesleep.training import metrics, ucvc
+from edgesleep.training import ucvc
 from edgesleep.training.classifiers import CLASSIFIERS, class_scores
 from edgesleep.training.dataset import Dataset, load_dataset
-from edgesleep.training.metrics import Bools
+from edgesleep.training.evaluation import metrics
+from edgesleep.training.evaluation.metrics import Bools
+from edgesleep.training.evaluation.validation import folds
 from edgesleep.training.ucvc.clustering import CLUSTERINGS
-from edgesleep.training.validation import folds
 
 REPRESENTATIONS = ("bac", "nac", "nac+")
 # Accuracy, wake sensitivity, specificity, MCC and ROC area in hundredths, for each representation.

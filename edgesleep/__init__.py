@@ -2,7 +2,6 @@
 
 from typing import TYPE_CHECKING
 
-from edgesleep.days import Night, find_nights
 from edgesleep.errors import (
     CheckpointError,
     EdgesleepError,
@@ -13,7 +12,6 @@ from edgesleep.errors import (
 )
 from edgesleep.model import load_model
 from edgesleep.monitor import Monitor
-from edgesleep.offline import score
 from edgesleep.recording import Recording
 from edgesleep.samples import (
     Acceleration,
@@ -27,6 +25,8 @@ from edgesleep.samples import (
     Intervals,
     Respiration,
 )
+from edgesleep.scoring.nights import Night, find_nights
+from edgesleep.scoring.recordings import score
 from edgesleep.states import State
 from edgesleep.summary import Summary, summarize
 

@@ -1,6 +1,6 @@
 """Where the time-of-night prior begins, for someone who puts the sensor on before going to bed."""
 
-from edgesleep.plain import Stateful
+from edgesleep.checkpoint import Stateful
 from edgesleep.samples import EPOCH_S
 
 SUSTAINED_EPOCHS = 20

@@ -21,9 +21,9 @@ import numpy as np
 
 from edgesleep.errors import EdgesleepError, SettingsError
 from edgesleep.samples import Chunk, Floats
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.epochs import MAX_GAP_S
 from edgesleep.states import State
-from edgesleep.tally import Tally
 
 _TIMEOUT_S, _HURRIED_TIMEOUT_S = 30.0, 3.0
 _BACK_OFF_S = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 15.0, 15.0, 15.0)

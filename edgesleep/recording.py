@@ -10,8 +10,8 @@ from typing import Literal, Protocol, TypeAlias
 import numpy as np
 
 from edgesleep.samples import EPOCH_S, Chunk
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.epochs import MAX_GAP_S, EpochCutter
-from edgesleep.tally import Tally
 
 LONGEST_NIGHT_S = 16 * 3600.0
 """A longer recording is one of days: its start is not taken for lights off."""

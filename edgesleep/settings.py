@@ -14,7 +14,7 @@ from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 from edgesleep.errors import SettingsError
-from edgesleep.folders import user_folder
+from edgesleep.user_folders import user_folder
 
 _WORDS = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}

@@ -13,10 +13,10 @@ from edgesleep.formats import read_cohort
 from edgesleep.model import Model, load_model
 from edgesleep.training import text, ucvc
 from edgesleep.training.dataset import Dataset, load_dataset
+from edgesleep.training.evaluation.scoring import score, score_cohorts
+from edgesleep.training.evaluation.validation import Predictions, describe_folds, predict
 from edgesleep.training.export import export, write_model
 from edgesleep.training.recipe import TRANSFER
-from edgesleep.training.scoring import score, score_cohorts
-from edgesleep.training.validation import Predictions, describe_folds, predict
 from models.recipes import MODELS, Shipped, cohort_folders, held_out, load, train
 
 HERE = Path(__file__).parent

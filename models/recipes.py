@@ -16,10 +16,10 @@ from edgesleep.features.registry import expand, names_for
 from edgesleep.formats import read_cohort
 from edgesleep.training import text, ucvc
 from edgesleep.training.dataset import UNSTAGED, Cohort, Dataset
+from edgesleep.training.evaluation.validation import LeaveOut, Predictions, folds, pool, predict
 from edgesleep.training.fitting import Fitted, fit
 from edgesleep.training.pooling import load_cohorts
 from edgesleep.training.recipe import TRANSFER, Recipe
-from edgesleep.training.validation import LeaveOut, Predictions, folds, pool, predict
 from edgesleep.training.workers import Workers
 
 WORKERS = Workers(None)

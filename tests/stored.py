@@ -2,8 +2,8 @@
 
 from datetime import UTC, datetime
 
+from edgesleep.scoring.tracing import Entry
 from edgesleep.store import epochs, nights, sleepers
-from edgesleep.tracing import Entry
 
 START = datetime(2025, 3, 1, 22, tzinfo=UTC)
 

@@ -10,9 +10,9 @@ from edgesleep.features.stream import FeatureStream
 from edgesleep.features.table import BLOCK_S
 from edgesleep.formats import read_cohort
 from edgesleep.training.dataset import load_dataset
+from edgesleep.training.evaluation.scoring import score
+from edgesleep.training.evaluation.validation import predict
 from edgesleep.training.export import export
-from edgesleep.training.scoring import score
-from edgesleep.training.validation import predict
 from models import recipes
 
 

@@ -20,8 +20,8 @@ def test_monitoring_loads_no_reader_and_no_other_command(code: str) -> None:
     assert "edgesleep.monitor" in loaded
     assert not loaded & {
         "edgesleep.formats",
-        "edgesleep.features.zoubek",
-        "edgesleep.cli.train",
+        "edgesleep.features.sets.zoubek",
+        "edgesleep.cli.commands.train",
         "sqlalchemy",
     }
 

@@ -12,12 +12,12 @@ from edgesleep import Acceleration, Contact, Intervals, Monitor
 from edgesleep.ble import pmd_frames
 from edgesleep.cli import main
 from edgesleep.features.registry import names_for
-from edgesleep.formats.recorder import read_setup
-from edgesleep.formats.writer import heading, lines
+from edgesleep.formats.tables.writer import heading, lines
+from edgesleep.live.recorder import read_setup
+from edgesleep.scoring.tracing import TracingMonitor
 from edgesleep.settings import Settings
 from edgesleep.store import learning, nights, saving
 from edgesleep.store.database import Database
-from edgesleep.tracing import TracingMonitor
 from tests.nights import between, finals, run, without
 
 FIXTURES = Path(__file__).parent / "fixtures"

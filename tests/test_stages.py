@@ -5,7 +5,7 @@ import onnx
 import pytest
 
 from edgesleep import ModelError, Monitor, State, load_model
-from edgesleep.cli.display import Display
+from edgesleep.cli.terminal.display import Display
 from edgesleep.stages import decide
 from edgesleep.summary import summarize
 from tests import nights

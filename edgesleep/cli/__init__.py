@@ -7,12 +7,12 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
-from edgesleep.cli.messages import note
+from edgesleep.cli.terminal.messages import note
 from edgesleep.errors import EdgesleepError
 
 __all__ = ["main"]
 
-# Each is a module here with add_arguments(parser) and run(args); its docstring is its help.
+# Each is a module of `commands` with add_arguments(parser) and run(args); its docstring is its help.
 _COMMANDS = (
     "demo",
     "replay",
@@ -84,7 +84,7 @@ def _run(argv: Sequence[str] | None) -> int:
     parser.add_argument("--version", action="version", version="" if chosen else f"edgesleep {_version()}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     for name in chosen or _COMMANDS:
-        module = import_module(f"{__name__}.{name}")
+        module = import_module(f"{__name__}.commands.{name}")
         about = module.__doc__ or ""
         command = commands.add_parser(
             name, help=about.partition("\n")[0], description=about, allow_abbrev=False

@@ -5,8 +5,8 @@ import time
 from collections.abc import Callable, Iterable, Iterator
 from typing import Protocol, TypeAlias
 
-from edgesleep.cli.display import Display
-from edgesleep.cli.messages import note_bad_samples
+from edgesleep.cli.terminal.display import Display
+from edgesleep.cli.terminal.messages import note_bad_samples
 from edgesleep.recording import across_gaps
 from edgesleep.samples import EPOCH_S, Chunk
 from edgesleep.signals.epochs import MAX_GAP_S

@@ -11,9 +11,9 @@ from edgesleep.datasets.archive import unpack
 from edgesleep.datasets.checksums import SUMS_FILE, parse_sums, sha256
 from edgesleep.datasets.description import DESCRIPTION_FILE, description_text
 from edgesleep.datasets.errors import DatasetError, UnusableNightError
-from edgesleep.datasets.known import CREDIT_FILE, Dataset
+from edgesleep.datasets.known import CREDIT_FILE, PublicDataset
 from edgesleep.errors import RecordingError
-from edgesleep.formats.folder import entries
+from edgesleep.formats.tables.folder import entries
 
 _SCRATCH = ".converting-"  # Hidden, so that what a power cut leaves is no part of a cohort.
 
@@ -27,14 +27,14 @@ class Outcome:
     cause: str = ""
 
 
-def cohort_folders(dataset: Dataset, cohort: Path) -> dict[str, Path]:
+def cohort_folders(dataset: PublicDataset, cohort: Path) -> dict[str, Path]:
     """Where each of a dataset's cohorts goes: its own to ``cohort``, and any other beside that."""
     return {dataset.name: cohort} | {
         name: cohort.parent / name for name in dataset.cohorts if name != dataset.name
     }
 
 
-def convert(dataset: Dataset, source: Path, cohort: Path) -> Iterator[Outcome]:
+def convert(dataset: PublicDataset, source: Path, cohort: Path) -> Iterator[Outcome]:
     """Convert each night that the cohort lacks. A night appears whole or not at all."""
     archive = source / dataset.archive if source.is_dir() else source
     if not (dataset.archive and archive.is_file()):
@@ -47,7 +47,7 @@ def convert(dataset: Dataset, source: Path, cohort: Path) -> Iterator[Outcome]:
         yield from _convert_folder(dataset, Path(scratch), cohort, archive)
 
 
-def _convert_folder(dataset: Dataset, source: Path, cohort: Path, shown: Path) -> Iterator[Outcome]:
+def _convert_folder(dataset: PublicDataset, source: Path, cohort: Path, shown: Path) -> Iterator[Outcome]:
     """``shown`` stands for ``source`` in messages."""
     if not (nights := _nights(dataset, source)):
         raise DatasetError(f"{shown}: no files of {dataset.name}; name the folder that holds {SUMS_FILE}")
@@ -78,7 +78,7 @@ def _convert_folder(dataset: Dataset, source: Path, cohort: Path, shown: Path) -
             yield Outcome(night, "converted")
 
 
-def _nights(dataset: Dataset, source: Path) -> dict[str, list[str]]:
+def _nights(dataset: PublicDataset, source: Path) -> dict[str, list[str]]:
     nights: dict[str, list[str]] = {}
     below = (path for depth in range(1, dataset.depth + 1) for path in source.glob("*/" * depth + "*"))
     for path in sorted([*entries(source), *below]):
@@ -87,7 +87,7 @@ def _nights(dataset: Dataset, source: Path) -> dict[str, list[str]]:
     return nights
 
 
-def _check(dataset: Dataset, folder: Path, names: Iterable[str]) -> None:
+def _check(dataset: PublicDataset, folder: Path, names: Iterable[str]) -> None:
     listing = folder / SUMS_FILE
     sums = parse_sums(listing.read_bytes(), dataset.published) if listing.is_file() else {}
     for name in names:
@@ -100,7 +100,7 @@ def _write_new(path: Path, text: str) -> None:
         path.write_text(text, "utf-8")
 
 
-def _is_there(dataset: Dataset, night: str, folders: Iterable[Path]) -> bool:
+def _is_there(dataset: PublicDataset, night: str, folders: Iterable[Path]) -> bool:
     return all(any(f.glob(f"{night}_*")) if dataset.cohorts else os.path.lexists(f / night) for f in folders)
 
 

@@ -12,7 +12,7 @@ from urllib.request import Request, build_opener
 
 from edgesleep.datasets.checksums import SUMS_FILE, parse_sums, sha256
 from edgesleep.datasets.errors import DatasetError
-from edgesleep.datasets.known import Dataset
+from edgesleep.datasets.known import PublicDataset
 
 PHYSIONET = "https://physionet.org"
 _TIMEOUT_S = 60
@@ -23,7 +23,7 @@ _ATTEMPTS = 3
 
 
 def download(
-    dataset: Dataset, folder: Path, base: str | None, progress: Callable[[str, int | None], None]
+    dataset: PublicDataset, folder: Path, base: str | None, progress: Callable[[str, int | None], None]
 ) -> None:
     """Fetch what ``folder`` lacks. ``progress`` gets a file's label and size so far, then None when done."""
     base = PHYSIONET if base is None else base

@@ -8,14 +8,14 @@ from pathlib import Path
 
 from edgesleep.datasets import mmash, nights
 from edgesleep.datasets.description import Description
-from edgesleep.formats.wfdb_record import SLPDB_PART
+from edgesleep.formats.wfdb.record import SLPDB_PART
 
 CREDIT_FILE = "CREDIT.md"
 _PHYSIONET = "Goldberger et al., Circulation 101(23), 2000"
 
 
 @dataclass(frozen=True)
-class Dataset:
+class PublicDataset:
     """One version of a PhysioNet project."""
 
     name: str
@@ -56,7 +56,7 @@ class Dataset:
 DATASETS = {
     dataset.name: dataset
     for dataset in (
-        Dataset(
+        PublicDataset(
             "sleep-accel",
             "sleep-accel",
             "31 healthy adults: Apple Watch motion and heart rate",
@@ -66,7 +66,7 @@ DATASETS = {
             ),
             nights.sleep_accel,
         ),
-        Dataset(
+        PublicDataset(
             "slpdb",
             "slpdb",
             "18 records of 16 men referred for apnea: RR intervals",
@@ -75,7 +75,7 @@ DATASETS = {
             nights.slpdb,
             rename=partial(SLPDB_PART.sub, r"\g<subject>_\g<part>"),
         ),
-        Dataset(
+        PublicDataset(
             "sleep-edf",
             "sleep-edfx",
             "197 recordings: EEG, EOG and EMG",
@@ -85,7 +85,7 @@ DATASETS = {
             ),
             nights.sleep_edf,
         ),
-        Dataset(
+        PublicDataset(
             mmash.NIGHTS,
             "mmash",
             "22 healthy men, 24 h at home: chest-strap RR and wrist counts; model-labelled",

@@ -10,12 +10,12 @@ from numpy.typing import NDArray
 
 from edgesleep.datasets.errors import DatasetError, UnusableNightError
 from edgesleep.datasets.mmash_diary import DAY_S, Span, in_bed_spans, lying_spans
-from edgesleep.features.running import BASELINE_EPOCHS
+from edgesleep.features.trackers import BASELINE_EPOCHS
 from edgesleep.formats import read
-from edgesleep.formats.writer import write
-from edgesleep.offline import score
+from edgesleep.formats.tables.writer import write
 from edgesleep.recording import Hypnogram, Recording
 from edgesleep.samples import EPOCH_S, Counts, Floats, Intervals
+from edgesleep.scoring.recordings import score
 from edgesleep.stages import ASLEEP, WAKE
 
 NIGHTS, UP, MORNINGS = "mmash", "mmash-up", "mmash-morning"

@@ -8,14 +8,14 @@ import numpy as np
 
 from edgesleep.datasets.errors import DatasetError, UnusableNightError
 from edgesleep.formats import read
-from edgesleep.formats.sleep_accel import night_files
-from edgesleep.formats.wfdb_file import read_header, read_intervals, read_stages
-from edgesleep.formats.writer import write
+from edgesleep.formats.physionet.sleep_accel import night_files
+from edgesleep.formats.tables.writer import write
+from edgesleep.formats.wfdb.file import read_header, read_intervals, read_stages
 from edgesleep.recording import Recording
 from edgesleep.samples import EPOCH_S, Acceleration, Counts, HeartRate
 from edgesleep.signals.acceleration import Resampler
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.counts import ActivityCounter
-from edgesleep.tally import Tally
 
 _FEWEST_EPOCHS = 240  # two hours
 

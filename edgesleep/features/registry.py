@@ -9,16 +9,17 @@ from importlib import import_module
 from typing import TypeVar
 
 from edgesleep.errors import ModelError
-from edgesleep.features import heart_rate, hrv, motion, portable, posture
+from edgesleep.features import heart_rate, hrv, motion, posture
 from edgesleep.features.series import Feature
+from edgesleep.features.sets import portable
 from edgesleep.signals.sources import derivable
 
 __all__ = ["FEATURES", "SETS", "default_signals", "derivable", "expand", "lookup", "names_for"]
 
 # Each module has FEATURES, which training chooses from by default, and may have SETS, which a user names.
 _MODULES = (
-    *("motion", "heart_rate", "hrv", "portable"),
-    *("ucvc", "electrodes", "zoubek", "ranking", "cardiorespiratory"),
+    *("motion", "heart_rate", "hrv", "sets.portable", "sets.el_manzalawy", "electrodes"),
+    *("sets.zoubek", "sets.najdi", "sets.noviyanto_foussier"),
 )
 # The monitor itself reads `posture`, which is not listed above.
 _WEARABLE = {

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
-from edgesleep.features.running import Excess, Fading, Relative, Robust, Since, Step, Tracker
+from edgesleep.features.trackers import Excess, Fading, Relative, Robust, Since, Step, Tracker
 from edgesleep.samples import Floats
 
 HALF_WINDOW = 10

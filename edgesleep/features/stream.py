@@ -8,9 +8,9 @@ from edgesleep.features.registry import lookup
 from edgesleep.features.series import HALF_WINDOW
 from edgesleep.features.window import Window
 from edgesleep.samples import Chunk, Floats
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.epochs import EpochCutter, RawEpoch
 from edgesleep.signals.sources import Sources
-from edgesleep.tally import Tally
 
 GRACE_S = 30.0
 """How long an epoch waits for a lagging signal: enough for signals sent in turn, an epoch at a time."""

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from edgesleep.features.stream import FeatureStream, Row
 from edgesleep.recording import Recording, across_gaps
 from edgesleep.samples import Floats
-from edgesleep.tally import Tally
+from edgesleep.signals.bad_samples import Tally
 
 BLOCK_S = 3600.0
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from edgesleep.features.running import Baseline
+from edgesleep.checkpoint import decode, encode
 from edgesleep.features.series import HALF_WINDOW, Feature, Series
-from edgesleep.plain import decode, encode
+from edgesleep.features.trackers import Baseline
 from edgesleep.samples import Floats
 
 _LENGTH = 2 * HALF_WINDOW + 1

@@ -9,22 +9,14 @@ from pathlib import Path
 from typing import Unpack
 
 from edgesleep.errors import RecordingError
-from edgesleep.formats import (
-    actilife,
-    actilife_header,
-    actiware,
-    agd,
-    awd,
-    edf,
-    edf_file,
-    folder,
-    mmash,
-    single_table,
-    sleep_accel,
-    wfdb_record,
-)
-from edgesleep.formats.decoding import head_text
+from edgesleep.formats.actigraphy import actilife, actilife_header, actiware, agd, awd
+from edgesleep.formats.edf import file as edf_file
+from edgesleep.formats.edf import record as edf
 from edgesleep.formats.options import Keywords, Options
+from edgesleep.formats.physionet import mmash, sleep_accel
+from edgesleep.formats.tables import folder, single_table
+from edgesleep.formats.text.decoding import head_text
+from edgesleep.formats.wfdb import record as wfdb_record
 from edgesleep.recording import Recording
 
 _HEAD_BYTES = 4096

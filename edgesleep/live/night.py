@@ -4,13 +4,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from edgesleep.ble.events import Event, Samples, Tick
-from edgesleep.formats.recorder import Setup
+from edgesleep.live.recorder import Setup
 from edgesleep.model import ModelSource
 from edgesleep.monitor import Monitor
 from edgesleep.samples import EPOCH_S
+from edgesleep.scoring.tracing import Entry, TracingMonitor
 from edgesleep.signals.epochs import EpochCutter, RawEpoch
 from edgesleep.states import State
-from edgesleep.tracing import Entry, TracingMonitor
 
 _TIME_DECIMALS = 6  # finer stamps mean nothing, and would double the size of a recording
 

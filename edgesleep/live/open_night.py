@@ -7,11 +7,11 @@ from typing import Any, Self
 from edgesleep import checkpoint
 from edgesleep.ble.events import Event
 from edgesleep.errors import CheckpointError
-from edgesleep.formats.recorder import Recorder
-from edgesleep.live.keeper import Draft
-from edgesleep.live.moment import Moment
+from edgesleep.live.backlog import PendingNight
+from edgesleep.live.boot_clock import BootTime
 from edgesleep.live.night import LiveNight, TappedMonitor
-from edgesleep.live.wearing import Absence
+from edgesleep.live.night_bounds import Absence
+from edgesleep.live.recorder import Recorder
 from edgesleep.model import Model
 from edgesleep.samples import EPOCH_S
 from edgesleep.settings import Live
@@ -34,14 +34,14 @@ class Strap:
 class OpenNight:
     """It gathers states in its draft, and writes nothing but the recording."""
 
-    draft: Draft
+    draft: PendingNight
     monitor: TappedMonitor
     model: Model | None
     strap: Strap
     start: datetime
     live: LiveNight
     absence: Absence
-    began: Moment
+    began: BootTime
     """When ``start`` was last read from the wall clock."""
     states: dict[int, State]
     """The latest for each epoch."""
@@ -49,7 +49,7 @@ class OpenNight:
 
     @classmethod
     def restore(
-        cls, draft: Draft, model: Model | None, states: list[State], speed: float
+        cls, draft: PendingNight, model: Model | None, states: list[State], speed: float
     ) -> tuple[Self, float, dict[str, Any] | None]:
         """The night, the time that it has reached by now, and what its recorder saved."""
         saved = checkpoint.current(draft.checkpoint)
@@ -67,10 +67,10 @@ class OpenNight:
                 checkpoint.decode_time(saved["start"]),
                 LiveNight(monitor, reached_s=float(live["reached_s"])),
                 Absence(**live["absence"]),
-                Moment(**live["began"]),
+                BootTime(**live["began"]),
                 {state.epoch: state for state in states},
             )
-            now_s = live["now_s"] + Moment.now().since(Moment(**live["moment"])) * speed
+            now_s = live["now_s"] + BootTime.now().since(BootTime(**live["moment"])) * speed
             return night, max(now_s, night.live.reached_s), live["recorder"]
         except (LookupError, TypeError, ValueError) as error:
             raise CheckpointError(f"the checkpoint is damaged: {type(error).__name__}: {error}") from error
@@ -90,7 +90,7 @@ class OpenNight:
 
     def save(self, clock_s: float) -> None:
         """Put a checkpoint in the draft. ``clock_s`` is the time now, on the events' clock."""
-        now = Moment.now()
+        now = BootTime.now()
         saved = self.monitor.save()
         if abs(step_s := now.step_since(self.began)) > _STEP_S:
             moved = self.start.astimezone(UTC) + timedelta(seconds=round(step_s, 3))

@@ -16,21 +16,21 @@ from edgesleep.ble.discovery import Sensor, await_sensor, choose, remembered
 from edgesleep.ble.events import Battery, Event, LinkState
 from edgesleep.ble.supervisor import stream, unless
 from edgesleep.errors import CheckpointError, EdgesleepError
-from edgesleep.formats.recorder import Recorder, Setup
-from edgesleep.live import heap
-from edgesleep.live.keeper import Draft, Keeper
-from edgesleep.live.moment import Moment
+from edgesleep.live import free_memory
+from edgesleep.live.backlog import BackloggedStore, PendingNight
+from edgesleep.live.boot_clock import BootTime
 from edgesleep.live.night import LiveNight, TappedMonitor, reach_s
+from edgesleep.live.night_bounds import Absence, WearerWatch
 from edgesleep.live.open_night import OpenNight, Strap
-from edgesleep.live.wearing import Absence, Vigil
+from edgesleep.live.recorder import Recorder, Setup
 from edgesleep.model import Model, load_model, shipped_names
 from edgesleep.monitor import Monitor
 from edgesleep.outputs.hub import Outputs
 from edgesleep.samples import EPOCH_S
+from edgesleep.scoring.tracing import TracingMonitor
 from edgesleep.settings import Settings
 from edgesleep.states import State
 from edgesleep.summary import summarize
-from edgesleep.tracing import TracingMonitor
 
 T = TypeVar("T")
 
@@ -66,7 +66,7 @@ class Service:
         self._limits = plan.settings.live
         self._zone = ZoneInfo(plan.settings.zone())
         self._model = load_model(self._limits.model) if self._limits.model else None
-        self._keeper = Keeper(plan.settings, screen.note)
+        self._keeper = BackloggedStore(plan.settings, screen.note)
         self._writer = ThreadPoolExecutor(1)  # a slow card must not delay packets, whose arrival is timed
         self._clock = NightClock(plan.speed)
         self._night: OpenNight | None = None
@@ -143,7 +143,7 @@ class Service:
     async def _follow(self, sensor: Sensor) -> None:
         """One night; or, if the sensor is not worn, a while of watching it."""
         needs_movement = self._taken_off and "ecg" not in sensor.device.signals
-        vigil, latest_s = Vigil(TracingMonitor(self._model), needs_movement), self._clock.now()
+        watch, latest_s = WearerWatch(TracingMonitor(self._model), needs_movement), self._clock.now()
         async with aclosing(stream(sensor, self._clock, self._stop)) as events:
             async for event in events:
                 await self._hear(event)
@@ -152,9 +152,9 @@ class Service:
                 latest_s = max(latest_s, reach_s(event))
                 if self._night:
                     await self._give(self._night, self._night.take(event))
-                elif vigil.sees_wearer(event):
-                    await self._begin(sensor, vigil)
-                elif vigil.origin_s >= self._limits.off_minutes * 60:
+                elif watch.sees_wearer(event):
+                    await self._begin(sensor, watch)
+                elif watch.origin_s >= self._limits.off_minutes * 60:
                     break
                 if self._night and self._night.is_over(self._limits):
                     self._screen.note("the night has ended: waiting for the next")
@@ -162,9 +162,9 @@ class Service:
         if self._night:
             await self._end(self._night)
 
-    async def _begin(self, sensor: Sensor, vigil: Vigil) -> None:
+    async def _begin(self, sensor: Sensor, watch: WearerWatch) -> None:
         profile = await self._store(self._keeper.profile)
-        start_s = self._wall_s() - (self._clock.now() - vigil.origin_s)
+        start_s = self._wall_s() - (self._clock.now() - watch.origin_s)
         start, model = datetime.fromtimestamp(round(start_s, 3), self._zone), self._limits.model
         options: dict[str, Any] = {
             "lights_off_s": self._plan.lights_off_s(start),
@@ -174,22 +174,22 @@ class Service:
         monitor = TappedMonitor(self._model, start=start, profile=profile, worn_on=worn_on, **options)
         names = {"name": f"{start:%Y-%m-%d %H:%M}", "sensor": self._status["sensor"], "zone": self._zone.key}
         night = self._night = OpenNight(
-            Draft({"start": start, **names, **options}),
+            PendingNight({"start": start, **names, **options}),
             monitor,
             self._model,
             Strap(sensor.address, sensor.name, sensor.device.kind),
             start,
-            LiveNight(monitor, vigil.origin_s),
+            LiveNight(monitor, watch.origin_s),
             Absence(),
-            Moment.now(),
+            BootTime.now(),
             {},
         )
         if self._plan.record:
             model = str(Path(model).resolve()) if model and model not in shipped_names() else model
             setup = Setup(start, model=model or None, profile=profile, worn_on=worn_on, **options)
             night.recorder = Recorder.begin(self._plan.record, setup, self._screen.note)
-        states = [state for event in vigil.events for state in night.take(event)]
-        vigil.events.clear()
+        states = [state for event in watch.events for state in night.take(event)]
+        watch.events.clear()
         night.save(self._clock.now())
         await self._keep(night.draft)
         self._screen.begin(sensor, options["lights_off_s"], [])
@@ -231,11 +231,11 @@ class Service:
             self._status |= changes
             await self._keep()
 
-    async def _keep(self, *drafts: Draft) -> None:
+    async def _keep(self, *drafts: PendingNight) -> None:
         status, self._kept_at = self._status | {"updated": time.time()}, uptime()
         await self._store(self._keeper.keep, status, *drafts)
         self._outputs.status(status)
-        heap.trim()
+        free_memory.trim()
 
     async def _store(self, call: Callable[..., T], *arguments: Any) -> T:
         return await asyncio.get_running_loop().run_in_executor(self._writer, call, *arguments)

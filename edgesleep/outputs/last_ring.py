@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
-from edgesleep.folders import user_folder
+from edgesleep.user_folders import user_folder
 
 _VERSION = 1
 

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from edgesleep.samples import EPOCH_S
+from edgesleep.scoring.tracing import Entry
 from edgesleep.stages import REM, WAKE
 from edgesleep.states import State
 from edgesleep.summary import Summary
-from edgesleep.tracing import Entry
 
 INK, FAINT, GRID = "#1d2430", "#5b6472", "#e3e6eb"
 PROVISIONAL_OPACITY = 0.35
@@ -34,7 +34,7 @@ class Run:
 
 
 @dataclass(frozen=True)
-class Trace:
+class Curve:
     title: str
     colour: str
     filled: bool
@@ -52,7 +52,7 @@ class Chart:
     length: int
     rows: list[str]
     runs: list[Run]
-    traces: list[Trace]
+    traces: list[Curve]
     ticks: list[tuple[float, str]]
     notes: list[str]
 
@@ -97,12 +97,12 @@ def _rows(states: Sequence[State]) -> list[str]:
     return list(dict.fromkeys(["Wake", *asleep, *sorted(seen, key=lambda label: label != "Sleep")]))
 
 
-def _trace(title: str, colour: str, values: list[float | None], *, filled: bool) -> Trace | None:
+def _trace(title: str, colour: str, values: list[float | None], *, filled: bool) -> Curve | None:
     known = [value for value in values if value is not None]
     if not known:
         return None
     low = 0 if filled else 10 * math.floor(min(known) / 10)
-    return Trace(title, colour, filled, low, max(10 * math.ceil(max(known) / 10), low + 10), values)
+    return Curve(title, colour, filled, low, max(10 * math.ceil(max(known) / 10), low + 10), values)
 
 
 def _ticks(states: Sequence[State]) -> list[tuple[float, str]]:

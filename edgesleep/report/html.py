@@ -3,7 +3,7 @@
 from html import escape
 from itertools import groupby
 
-from edgesleep.report.chart import FAINT, GRID, INK, PROVISIONAL_OPACITY, Chart, Trace
+from edgesleep.report.chart import FAINT, GRID, INK, PROVISIONAL_OPACITY, Chart, Curve
 
 _ROW_PX, _TRACE_PX = 32, 90
 _STYLE = f"""
@@ -48,7 +48,7 @@ def _hypnogram(chart: Chart) -> str:
     return _panel(chart, "Hypnogram", len(chart.rows) * _ROW_PX, labels, shapes)
 
 
-def _trace(chart: Chart, trace: Trace) -> str:
+def _trace(chart: Chart, trace: Curve) -> str:
     scale = _TRACE_PX / (trace.high - trace.low)
     heights = [None if value is None else round((trace.high - value) * scale, 1) for value in trace.values]
     path = ""

@@ -9,7 +9,7 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from edgesleep.report.chart import FAINT, GRID, INK, PROVISIONAL_OPACITY, Chart, Trace
+from edgesleep.report.chart import FAINT, GRID, INK, PROVISIONAL_OPACITY, Chart, Curve
 
 # Without parse_math, a $ in a name is only a $.
 _STYLE = {"text.parse_math": False, "text.usetex": False, "text.color": INK, "font.size": 10}
@@ -64,7 +64,7 @@ def _panel(axes: Axes, chart: Chart, title: str) -> None:
     axes.set(axisbelow=True, frame_on=False)
 
 
-def _trace(axes: Axes, trace: Trace) -> None:
+def _trace(axes: Axes, trace: Curve) -> None:
     values = np.array(trace.values, dtype=float)
     if trace.filled:
         axes.stairs(np.nan_to_num(values), fill=True, color=trace.colour)

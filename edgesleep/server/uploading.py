@@ -16,13 +16,13 @@ from fastapi import HTTPException
 
 from edgesleep.errors import CheckpointError, EdgesleepError, ModelError, StoreError
 from edgesleep.samples import Chunk
+from edgesleep.scoring.tracing import Entry, TracingMonitor
 from edgesleep.server import batch
 from edgesleep.server.bodies import NewNight
 from edgesleep.settings import Api
 from edgesleep.store import epochs, learning, nights, sleepers, uploads
 from edgesleep.store.database import Database
 from edgesleep.store.uploads import ConflictError, Receipt, Upload
-from edgesleep.tracing import Entry, TracingMonitor
 
 Json = dict[str, Any]
 

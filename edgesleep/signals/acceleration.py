@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from edgesleep.plain import Stateful
+from edgesleep.checkpoint import Stateful
 from edgesleep.samples import EPOCH_S, Chunk, Floats
-from edgesleep.tally import Tally
+from edgesleep.signals.bad_samples import Tally
 
 RATE_HZ = 30
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgesleep.plain import Stateful
+from edgesleep.checkpoint import Stateful
 from edgesleep.samples import EPOCH_S, Chunk, Floats, Intervals
 from edgesleep.signals import ecg_quality, qrs
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.ecg import RATE_HZ, EcgResampler, Trace
-from edgesleep.tally import Tally
 
 _UNDECIDED_S = 0.4  # the filters' reach and a refractory period
 _SAME_BEAT_S = 0.15

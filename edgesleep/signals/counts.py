@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from edgesleep.plain import Stateful
+from edgesleep.checkpoint import Stateful
 from edgesleep.samples import EPOCH_S, Chunk, Floats
 from edgesleep.signals.acceleration import RATE_HZ
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.filters import BlockFilter
-from edgesleep.tally import Tally
 
 # ActiGraph's algorithm: Neishabouri et al., Scientific Reports 12, 11958 (2022).
 BAND_PASS_B = (

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from edgesleep.plain import Stateful
+from edgesleep.checkpoint import Stateful
 from edgesleep.samples import EPOCH_S, Chunk, Floats
-from edgesleep.tally import Tally
+from edgesleep.signals.bad_samples import Tally
 
 RATE_HZ = 125
 EPOCH_SAMPLES = int(EPOCH_S) * RATE_HZ

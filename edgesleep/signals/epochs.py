@@ -10,11 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from edgesleep.checkpoint import Stateful
 from edgesleep.errors import SampleError
-from edgesleep.plain import Stateful
 from edgesleep.samples import CHUNK_TYPES, EPOCH_S, Chunk, Contact, HeartRate
-from edgesleep.signals.lane import Lane, lane_for
-from edgesleep.tally import Tally
+from edgesleep.signals.bad_samples import Tally
+from edgesleep.signals.sample_buffer import SampleBuffer, lane_for
 
 MAX_GAP_S = 24 * 3600.0
 """The longest silence of all signals that is a gap. Stamps beyond it are a broken clock."""
@@ -36,7 +36,7 @@ class EpochCutter(Stateful):
     def __init__(self, grace_s: float, tally: Tally) -> None:
         self.grace_s = grace_s
         self._tally = tally
-        self.lanes: dict[str, Lane] = {}
+        self.lanes: dict[str, SampleBuffer] = {}
         self.next_epoch = 0
         self.clock = -math.inf  # the latest time that is known to have come
 
@@ -47,7 +47,7 @@ class EpochCutter(Stateful):
                 raise SampleError(f"expected chunks ({kinds}), not {type(chunk).__name__}")
         for signal, first in {chunk.signal: chunk for chunk in reversed(chunks)}.items():
             if signal != HeartRate.signal or self._only_heart_rate(chunks):
-                (self.lanes.get(signal) or Lane(type(first), self._tally)).refuse_wrong_unit(first)
+                (self.lanes.get(signal) or SampleBuffer(type(first), self._tally)).refuse_wrong_unit(first)
         horizon = self._horizon(chunks)
         if self.clock == -math.inf:
             _refuse_absolute_times(chunks, horizon)
@@ -91,7 +91,7 @@ class EpochCutter(Stateful):
         taken = {signal: lane.take(self.next_epoch * EPOCH_S) for signal, lane in self.lanes.items()}
         return RawEpoch(self.next_epoch - 1, {signal: c for signal, c in taken.items() if c}, complete)
 
-    def _lane(self, signal: str) -> Lane:
+    def _lane(self, signal: str) -> SampleBuffer:
         if signal not in self.lanes:
             self.lanes[signal] = lane_for(CHUNK_TYPES[signal], self._tally)
         return self.lanes[signal]

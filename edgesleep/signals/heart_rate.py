@@ -6,11 +6,11 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from edgesleep.plain import Stateful
+from edgesleep.checkpoint import Stateful
 from edgesleep.samples import Chunk, Floats, HeartRate
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.intervals import Beats
-from edgesleep.signals.lane import LATE
-from edgesleep.tally import Tally
+from edgesleep.signals.sample_buffer import LATE
 
 _STEP_S = 5.0
 _LOWEST_BPM, _HIGHEST_BPM = 25.0, 240.0

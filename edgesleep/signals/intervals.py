@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from edgesleep.plain import Stateful
+from edgesleep.checkpoint import Stateful
 from edgesleep.samples import EPOCH_S, Chunk, Floats
-from edgesleep.tally import Tally
+from edgesleep.signals.bad_samples import Tally
 
 HISTORY_S = 300.0
 """The span of a short-term HRV recording (Task Force, Circulation 93, 1996)."""

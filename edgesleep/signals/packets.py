@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterator
 from itertools import accumulate
 
-from edgesleep.plain import Stateful
+from edgesleep.checkpoint import Stateful
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.intervals import LONGEST_MS
-from edgesleep.tally import Tally
 
 MOST_IN_A_PACKET = 64  # 5 s of the fastest heart, sent three times
 LONGEST_PACKET_S = 10.0

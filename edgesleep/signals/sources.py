@@ -3,20 +3,20 @@
 from collections.abc import Iterable
 from typing import Any
 
-from edgesleep.plain import Stateful
+from edgesleep.checkpoint import Stateful
 from edgesleep.samples import EPOCH_S, Chunk, Floats
 from edgesleep.signals import breathing, ecg_shape, heart_rate
 from edgesleep.signals.acceleration import Resampler
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.beats import BeatDetector, Detection
 from edgesleep.signals.counts import ActivityCounter, CountTotaller
 from edgesleep.signals.edr import AreaHistory
 from edgesleep.signals.epochs import RawEpoch
 from edgesleep.signals.intervals import Beats, IntervalCleaner
-from edgesleep.signals.lane import LATE
+from edgesleep.signals.sample_buffer import LATE
 from edgesleep.signals.stubs import Stubs
 from edgesleep.signals.waveform import Waveform, evenly_sampled
 from edgesleep.signals.wear import Evidence, Wear
-from edgesleep.tally import Tally
 
 SOURCES: dict[str, tuple[str, ...]] = {
     "counts": ("counts", "acceleration"),

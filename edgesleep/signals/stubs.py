@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Set
 
-from edgesleep.plain import Stateful
+from edgesleep.checkpoint import Stateful
 from edgesleep.samples import EPOCH_S, Chunk
 from edgesleep.signals.epochs import RawEpoch
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgesleep.samples import EPOCH_S, Chunk, Floats
-from edgesleep.tally import Tally
+from edgesleep.signals.bad_samples import Tally
 
 _LEAST_COVERED = 0.9  # bridging a longer gap would bend the spectrum
 _LARGEST = 1e9

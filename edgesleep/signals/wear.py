@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from edgesleep.plain import Stateful
+from edgesleep.checkpoint import Stateful
 from edgesleep.samples import Floats
 
 _NO_COUNTS_EPOCHS = 180  # 90 min: Choi et al., Med Sci Sports Exerc 43, 2011

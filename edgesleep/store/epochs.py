@@ -13,12 +13,12 @@ import sqlalchemy as sa
 
 from edgesleep.errors import CheckpointError, StoreError
 from edgesleep.samples import EPOCH_S
+from edgesleep.scoring.tracing import Entry
 from edgesleep.states import State
 from edgesleep.store.database import insert_if_absent
 from edgesleep.store.nights import StoredNight
 from edgesleep.store.schema import checkpoints, feature_lists, nights, states
 from edgesleep.summary import Summary, summarize
-from edgesleep.tracing import Entry
 
 _OF_STATE = ("epoch", "final", "state", "p_wake", "model", "stage", "p_stage")
 # Built once: building a statement costs more than running it.

@@ -12,12 +12,12 @@ from typing import Any
 import sqlalchemy as sa
 
 from edgesleep.samples import EPOCH_S
+from edgesleep.scoring.tracing import Entry
 from edgesleep.states import State
 from edgesleep.store import epochs
 from edgesleep.store.nights import StoredNight
 from edgesleep.store.schema import marks
 from edgesleep.summary import Summary
-from edgesleep.tracing import Entry
 
 _JSON_FORMAT = 1
 _COLUMNS = (
@@ -41,7 +41,7 @@ _EDF_TEXTS = {
 
 
 @dataclass(frozen=True)
-class Contents:
+class WholeNight:
     night: StoredNight
     summary: Summary
     entries: list[Entry]
@@ -50,11 +50,13 @@ class Contents:
     """``first_epoch``, ``last_epoch`` and ``awake``, oldest first."""
 
 
-def load(connection: sa.Connection, night: StoredNight) -> Contents:
+def load(connection: sa.Connection, night: StoredNight) -> WholeNight:
     query = sa.select(marks.c.first_epoch, marks.c.last_epoch, marks.c.awake)
     rows = connection.execute(query.where(marks.c.night_id == night.id).order_by(marks.c.id))
     marked = [dict(row._mapping) for row in rows]
-    return Contents(night, epochs.summary(connection, night), latest(epochs.read(connection, night)), marked)
+    return WholeNight(
+        night, epochs.summary(connection, night), latest(epochs.read(connection, night)), marked
+    )
 
 
 def latest(entries: Iterable[Entry]) -> list[Entry]:
@@ -62,7 +64,7 @@ def latest(entries: Iterable[Entry]) -> list[Entry]:
     return [by_epoch[epoch] for epoch in sorted(by_epoch)]
 
 
-def as_csv(contents: Contents) -> bytes:
+def as_csv(contents: WholeNight) -> bytes:
     night, text = contents.night, io.StringIO()
     writer = csv.DictWriter(text, _COLUMNS, extrasaction="ignore")
     writer.writeheader()
@@ -73,7 +75,7 @@ def as_csv(contents: Contents) -> bytes:
     return text.getvalue().encode()
 
 
-def as_json(contents: Contents) -> bytes:
+def as_json(contents: WholeNight) -> bytes:
     document = {
         "format": _JSON_FORMAT,
         "night": contents.night.to_dict(contents.summary),
@@ -83,7 +85,7 @@ def as_json(contents: Contents) -> bytes:
     return f"{json.dumps(document)}\n".encode()
 
 
-def as_edf(contents: Contents) -> bytes:
+def as_edf(contents: WholeNight) -> bytes:
     """Needs the ``formats`` extra."""
     import edfio
 
@@ -109,7 +111,7 @@ def as_edf(contents: Contents) -> bytes:
     return file.getvalue()
 
 
-FORMATS: Mapping[str, Callable[[Contents], bytes]] = {
+FORMATS: Mapping[str, Callable[[WholeNight], bytes]] = {
     "csv": as_csv,
     "json": as_json,
     "edf": as_edf,
@@ -121,7 +123,7 @@ def _epoch(entry: Entry) -> dict[str, Any]:
     return entry.state.to_dict() | {"counts": entry.counts, "bpm": entry.bpm}
 
 
-def _mark(contents: Contents, epoch: int) -> str | None:
+def _mark(contents: WholeNight, epoch: int) -> str | None:
     for mark in reversed(contents.marks):
         if mark["first_epoch"] <= epoch <= mark["last_epoch"]:
             return "wake" if mark["awake"] else "sleep"

@@ -13,9 +13,9 @@ from edgesleep.model import HEADS, Model, load_model, night_epoch, shipped_names
 from edgesleep.personal.correction import learn_shift
 from edgesleep.personal.profile import LearningError, Profile, build
 from edgesleep.samples import EPOCH_S, Floats
+from edgesleep.scoring.tracing import NIGHT_EPOCH, TracingMonitor
 from edgesleep.store import epochs, nights, schema, sleepers
 from edgesleep.store.nights import StoredNight
-from edgesleep.tracing import NIGHT_EPOCH, TracingMonitor
 
 RECENT_MARKS = 100
 """Older marks are kept, but no longer learnt from."""

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from edgesleep.days import Night
 from edgesleep.samples import EPOCH_S
+from edgesleep.scoring.nights import Night
+from edgesleep.scoring.tracing import Entry
 from edgesleep.settings import Settings
 from edgesleep.store import epochs, nights, sleepers
 from edgesleep.store.database import Database
-from edgesleep.tracing import Entry
 
 
 def save_night(

@@ -9,10 +9,10 @@ import numpy as np
 
 from edgesleep.features.registry import FEATURES
 from edgesleep.samples import Floats
+from edgesleep.training.classifiers.scorers import Linear
 from edgesleep.training.dataset import Dataset
-from edgesleep.training.metrics import Bools
+from edgesleep.training.evaluation.metrics import Bools
 from edgesleep.training.pooling import balanced
-from edgesleep.training.scorers import Linear
 from edgesleep.training.transfer import forward
 
 MOST_FEATURES = 6

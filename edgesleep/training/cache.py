@@ -12,9 +12,9 @@ import numpy as np
 
 import edgesleep
 from edgesleep.features.table import BLOCK_S, FeatureTable, extract
-from edgesleep.folders import user_folder
 from edgesleep.recording import Recording
-from edgesleep.tally import Tally
+from edgesleep.signals.bad_samples import Tally
+from edgesleep.user_folders import user_folder
 
 
 def cached_extract(recording: Recording, names: Sequence[str]) -> FeatureTable:

@@ -15,7 +15,7 @@ from edgesleep.recording import LONGEST_NIGHT_S, Hypnogram, Recording
 from edgesleep.samples import EPOCH_S, Floats
 from edgesleep.stages import CLASS_OF_STAGE, CLASSES
 from edgesleep.training.cache import cached_extract
-from edgesleep.training.metrics import Bools, Ints
+from edgesleep.training.evaluation.metrics import Bools, Ints
 from edgesleep.training.workers import SERIAL, Progress, Workers, silent
 
 LEAST_EPOCHS = 2

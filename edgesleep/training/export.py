@@ -12,11 +12,11 @@ from edgesleep.errors import TrainingError
 from edgesleep.model import UP_OUTPUT
 from edgesleep.training.classifiers import add_class_scores
 from edgesleep.training.dataset import Dataset, signals_of
+from edgesleep.training.evaluation.scoring import Scores
 from edgesleep.training.fitting import Decision, Fitted
 from edgesleep.training.graph import Graph, model_file
 from edgesleep.training.itakura import inputs
 from edgesleep.training.prior import Prior
-from edgesleep.training.scoring import Scores
 
 
 def export(

@@ -16,8 +16,8 @@ from edgesleep.stages import CLASSES
 from edgesleep.training.being_up import Up, fit_up
 from edgesleep.training.classifiers import CLASSIFIERS, Classifier, Estimator, class_scores
 from edgesleep.training.dataset import LEAST_EPOCHS, UNSTAGED, Dataset
+from edgesleep.training.evaluation.metrics import Bools, Ints, best_stage_weights, best_threshold
 from edgesleep.training.itakura import DISTANCE, TERMS, Template, inputs, with_distance
-from edgesleep.training.metrics import Bools, Ints, best_stage_weights, best_threshold
 from edgesleep.training.pooling import balanced
 from edgesleep.training.prior import Prior, fit_prior
 from edgesleep.training.recipe import TRANSFER, Recipe

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgesleep.samples import Floats
-from edgesleep.training.metrics import Ints
+from edgesleep.training.evaluation.metrics import Ints
 
 MAX_EPOCHS = 1440  # 12 h. It bounds the model file whatever the length of the recordings.
 # The kernel's standard deviation, in epochs: sleep onset is sharp and the rest of the night is slow.

@@ -6,7 +6,7 @@ from typing import Any
 
 from edgesleep.stages import CLASSES
 from edgesleep.training.dataset import LEAST_EPOCHS, Dataset
-from edgesleep.training.scoring import Scores
+from edgesleep.training.evaluation.scoring import Scores
 
 COLUMNS = {
     "kappa": "kappa",

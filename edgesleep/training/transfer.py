@@ -10,9 +10,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgesleep.samples import Floats
+from edgesleep.training.classifiers.scorers import Linear
 from edgesleep.training.dataset import UNSTAGED, Dataset
-from edgesleep.training.metrics import Bools, Ints
-from edgesleep.training.scorers import Linear
+from edgesleep.training.evaluation.metrics import Bools, Ints
 from edgesleep.training.selection.base import SHRINKAGE
 
 MOST_FEATURES = 30

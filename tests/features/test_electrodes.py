@@ -9,9 +9,9 @@ from scipy import signal, stats
 
 from edgesleep import Eeg, Emg, Eog, Recording
 from edgesleep.features.registry import SETS, names_for
-from edgesleep.features.running import BASELINE_EPOCHS, ZScore
 from edgesleep.features.stream import FeatureStream
 from edgesleep.features.table import extract
+from edgesleep.features.trackers import BASELINE_EPOCHS, ZScore
 from edgesleep.features.wavelets import packets, rebuilt
 from tests import nights
 

@@ -10,7 +10,7 @@ import sys
 import time
 from pathlib import Path
 
-import edgesleep.cli.live_night  # noqa: F401
+import edgesleep.cli.commands.live_night  # noqa: F401
 from edgesleep.cli import main
 from edgesleep.store.database import Database
 

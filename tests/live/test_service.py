@@ -18,9 +18,10 @@ from edgesleep.ble.discovery import remembered
 from edgesleep.ble.events import Battery, LinkState, Samples, Tick
 from edgesleep.cli import main
 from edgesleep.errors import StoreError
-from edgesleep.formats.recorder import read_setup
-from edgesleep.live import keeper, service
-from edgesleep.live.moment import Moment
+from edgesleep.live import backlog as keeper
+from edgesleep.live import service
+from edgesleep.live.boot_clock import BootTime
+from edgesleep.live.recorder import read_setup
 from edgesleep.personal.profile import MOST_SHIFT
 from edgesleep.samples import Contact, HeartRate
 from edgesleep.settings import Live, Settings
@@ -40,12 +41,12 @@ class Bedside:
     def __init__(self, folder, monkeypatch):
         self.folder, self.patch = folder, monkeypatch.setattr
         self.settings = Settings(str(folder / "db/nights.db"), time_zone="UTC", live=Live(off_minutes=2))
-        self.now = Moment("boot", 1000.0, time.time())
-        self.patch(Moment, "now", lambda: self.now)
+        self.now = BootTime("boot", 1000.0, time.time())
+        self.patch(BootTime, "now", lambda: self.now)
         self.patch(service, "_REST", (0, 0))
 
     def later(self, uptime_s, wall_s, boot="boot"):
-        self.now = Moment(boot, self.now.uptime_s + uptime_s, self.now.wall_s + wall_s)
+        self.now = BootTime(boot, self.now.uptime_s + uptime_s, self.now.wall_s + wall_s)
 
     def run(self, *script, **plan):
         steps = iter([step for part in script for step in (part if isinstance(part, str) else [part])])

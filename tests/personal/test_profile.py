@@ -9,9 +9,9 @@ import pytest
 
 from edgesleep import load_model
 from edgesleep.errors import CheckpointError, EdgesleepError
-from edgesleep.features.running import Relative
+from edgesleep.features.trackers import Relative
 from edgesleep.personal.profile import Profile, build
-from edgesleep.tracing import TracingMonitor
+from edgesleep.scoring.tracing import TracingMonitor
 from tests.nights import between, everything, heart_rate, intervals, run
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"

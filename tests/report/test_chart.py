@@ -10,8 +10,8 @@ from matplotlib.image import imread
 
 from edgesleep.report import html, png
 from edgesleep.report.chart import lay_out
+from edgesleep.scoring.tracing import Entry
 from edgesleep.summary import summarize
-from edgesleep.tracing import Entry
 from tests.states import spelled
 
 

@@ -11,12 +11,12 @@ import pytest
 import uvicorn
 from selenium import webdriver
 
-from edgesleep.server import running
+from edgesleep.scoring.tracing import Entry
+from edgesleep.server import listening
 from edgesleep.server.app import create_app
 from edgesleep.settings import Api, Server, Settings
 from edgesleep.states import State
 from edgesleep.store import epochs, nights, sleepers, tokens
-from edgesleep.tracing import Entry
 
 # In Berlin this is 01:30, half an hour before the clocks go forward.
 START = datetime.fromisoformat("2026-03-29T00:30Z")
@@ -54,9 +54,9 @@ def served(database, host="127.0.0.1", **limits):
     """A client of an app that believes that it is on ``host``. It always listens on loopback."""
     app = create_app(database, Settings(server=Server(host), api=Api(**limits)))
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, proxy_headers=False, ws="none"))
-    with running.listen(Server(port=0)) as listener:
+    with listening.listen(Server(port=0)) as listener:
         thread = threading.Thread(target=server.run, args=([listener],))
-        address = running.url(listener)
+        address = listening.url(listener)
         thread.start()
         try:
             with httpx.Client(base_url=address, trust_env=False, timeout=30) as client:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from edgesleep.cli.beats import detect
+from edgesleep.cli.commands.beats import detect
 from edgesleep.recording import Recording
 from edgesleep.samples import Ecg
-from edgesleep.tally import Tally
+from edgesleep.signals.bad_samples import Tally
 
 
 def beat_times(rr_s=(0.9,), seconds=90, wobble=0.03):

@@ -7,8 +7,8 @@ from scipy.signal import butter, lfilter
 from benchmarks import beats as benchmark
 from edgesleep.recording import Recording
 from edgesleep.samples import Ecg
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.beats import BeatDetector
-from edgesleep.tally import Tally
 from tests.signals.ecgs import beat_times, detections, drawn, found
 
 BEATS = beat_times()

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from edgesleep.samples import Ecg
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.ecg import EPOCH_SAMPLES, EcgResampler
-from edgesleep.tally import Tally
 
 
 def sine(start_s, hz=2.0, rate_hz=130):

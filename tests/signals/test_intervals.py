@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from edgesleep import Intervals
+from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.intervals import IntervalCleaner
-from edgesleep.tally import Tally
 
 
 def clean(middle, after=(1000,) * 10):

@@ -12,9 +12,9 @@ from alembic.migration import MigrationContext
 
 from edgesleep import Monitor
 from edgesleep.errors import StoreError
+from edgesleep.scoring.tracing import Entry
 from edgesleep.store import epochs, export, nights, schema, sleepers
 from edgesleep.store.database import Database, migrate
-from edgesleep.tracing import Entry
 from tests import nights as signals
 from tests.states import spelled
 from tests.stored import keep

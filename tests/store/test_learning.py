@@ -8,9 +8,9 @@ import pytest
 from edgesleep import load_model
 from edgesleep.errors import EdgesleepError
 from edgesleep.personal.correction import learn_shift
+from edgesleep.scoring.tracing import TracingMonitor
 from edgesleep.store import epochs, learning, nights, sleepers
 from edgesleep.store.database import Database
-from edgesleep.tracing import TracingMonitor
 from tests.nights import finals, heart_rate, intervals, run
 
 

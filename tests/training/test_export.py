@@ -8,12 +8,12 @@ import pytest
 from edgesleep.errors import TrainingError
 from edgesleep.features.registry import FEATURES
 from edgesleep.model import load_model
+from edgesleep.training.evaluation.scoring import score
+from edgesleep.training.evaluation.validation import predict
 from edgesleep.training.export import export, write_model
 from edgesleep.training.fitting import fit
 from edgesleep.training.prior import MAX_EPOCHS
 from edgesleep.training.recipe import Recipe
-from edgesleep.training.scoring import score
-from edgesleep.training.validation import predict
 from tests.training.datasets import FUTURE, random_dataset
 
 

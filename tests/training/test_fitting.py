@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from edgesleep.errors import TrainingError
+from edgesleep.training.evaluation.validation import predict
 from edgesleep.training.fitting import fit
 from edgesleep.training.recipe import SELECTORS, Recipe
-from edgesleep.training.validation import predict
 from tests.training.datasets import CAUSAL, random_dataset
 
 

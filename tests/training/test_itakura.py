@@ -9,11 +9,11 @@ from edgesleep.errors import TrainingError
 from edgesleep.features.table import extract
 from edgesleep.model import load_model
 from edgesleep.training.dataset import Dataset
+from edgesleep.training.evaluation.validation import run_fold
 from edgesleep.training.export import export
 from edgesleep.training.fitting import fit
 from edgesleep.training.itakura import DISTANCE, TERMS, with_distance
 from edgesleep.training.recipe import Recipe
-from edgesleep.training.validation import run_fold
 
 NAMES = ("eeg_skewness", *TERMS)
 LABELS = np.tile([0, 0, 1, 1], 15)

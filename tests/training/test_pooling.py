@@ -7,11 +7,11 @@ from edgesleep.errors import TrainingError
 from edgesleep.recording import Recording
 from edgesleep.samples import Counts
 from edgesleep.training.dataset import Cohort, load_dataset, signals_of
+from edgesleep.training.evaluation.validation import folds, predict
 from edgesleep.training.fitting import fit, inner_folds
 from edgesleep.training.pooling import balanced, load_cohorts, pool_datasets, shared_features
 from edgesleep.training.recipe import Recipe
 from edgesleep.training.selection import SELECTORS, MahalSelector
-from edgesleep.training.validation import folds, predict
 from tests import nights
 from tests.training.datasets import CAUSAL, FUTURE, random_dataset
 

@@ -6,12 +6,12 @@ from sklearn.linear_model import LinearRegression
 
 from edgesleep import TrainingError, load_model
 from edgesleep.training.dataset import Cohort, Dataset
+from edgesleep.training.evaluation.validation import predict
 from edgesleep.training.export import export
 from edgesleep.training.fitting import fit
 from edgesleep.training.pooling import pool_datasets
 from edgesleep.training.recipe import Recipe
 from edgesleep.training.transfer import Moments, forward, pooled
-from edgesleep.training.validation import predict
 from tests.training.datasets import CAUSAL, FUTURE, random_dataset
 
 TRANSFER = Recipe("transfer")

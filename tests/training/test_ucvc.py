@@ -13,7 +13,7 @@ from edgesleep.features.registry import expand
 from edgesleep.formats import read_cohort
 from edgesleep.training import ucvc
 from edgesleep.training.dataset import load_dataset
-from edgesleep.training.scoring import score
+from edgesleep.training.evaluation.scoring import score
 from edgesleep.training.ucvc.clustering import CLUSTERINGS
 from edgesleep.training.ucvc.recipe import STANDARDISED
 from tests import nights

@@ -6,9 +6,9 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from edgesleep.training.baselines import BASELINES
 from edgesleep.training.comparison import figures, tables
 from edgesleep.training.comparison.tables import Json, Rows
+from edgesleep.training.evaluation.baselines import BASELINES
 from edgesleep.training.text import describe_cohorts, stage_rows
 
 MOST_CURVES = 8

@@ -12,8 +12,8 @@ from edgesleep.samples import EPOCH_S, Floats
 from edgesleep.states import State
 from edgesleep.summary import summarize
 from edgesleep.training.dataset import Dataset
-from edgesleep.training.metrics import Bools, Ints
-from edgesleep.training.scoring import DECIMALS
+from edgesleep.training.evaluation.metrics import Bools, Ints
+from edgesleep.training.evaluation.scoring import DECIMALS
 
 CURVE_POINTS = 100
 PARAMETERS = {

@@ -10,18 +10,18 @@ import numpy as np
 from edgesleep.errors import TrainingError
 from edgesleep.features.registry import FEATURES
 from edgesleep.samples import Floats
-from edgesleep.training import metrics
-from edgesleep.training.comparison.entries import RANKED, Entry
+from edgesleep.training.comparison.contenders import RANKED, Contender
 from edgesleep.training.comparison.statistics import plain
 from edgesleep.training.dataset import Dataset
+from edgesleep.training.evaluation import metrics
+from edgesleep.training.evaluation.metrics import Bools, Ints
+from edgesleep.training.evaluation.validation import Prediction, predict
 from edgesleep.training.fitting import fit
 from edgesleep.training.itakura import inputs, with_distance
-from edgesleep.training.metrics import Bools, Ints
 from edgesleep.training.pooling import balanced
 from edgesleep.training.recipe import Recipe
 from edgesleep.training.selection import SELECTORS
 from edgesleep.training.selection.stability import resampled_subsets, similarity, stability
-from edgesleep.training.validation import Prediction, predict
 from edgesleep.training.workers import Progress, Workers
 
 FOLDS = 3
@@ -82,13 +82,13 @@ def _with_best_features(dataset: Dataset, recipe: Recipe, held_out: Bools) -> di
 
 def selection(
     dataset: Dataset,
-    entries: Sequence[Entry],
+    entries: Sequence[Contender],
     held_out: Sequence[Bools],
     workers: Workers,
     progress: Progress,
 ) -> dict[str, Any]:
     """What each selector chooses, how steadily, and how like the others. Its first entry speaks for it."""
-    first: dict[str, tuple[Recipe, Entry]] = {}
+    first: dict[str, tuple[Recipe, Contender]] = {}
     for entry in entries:
         if entry.recipe and SELECTORS.get(entry.recipe.selector):
             first.setdefault(entry.recipe.selector, (entry.recipe, entry))

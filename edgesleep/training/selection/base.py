@@ -12,7 +12,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, check_consistent_length, check_is_fitted, validate_data
 
 from edgesleep.samples import Floats
-from edgesleep.training.metrics import Bools, Ints
+from edgesleep.training.evaluation.metrics import Bools, Ints
 
 SHRINKAGE = 0.02  # Keeps the covariance of near-duplicate features invertible.
 BLOCKS = 5  # Runs of consecutive rows that stand in for subjects when there are not two.

@@ -5,7 +5,7 @@ import heapq
 import numpy as np
 
 from edgesleep.samples import Floats
-from edgesleep.training.metrics import Ints
+from edgesleep.training.evaluation.metrics import Ints
 from edgesleep.training.selection.base import Sample, Selector
 from edgesleep.training.selection.information import Binned
 

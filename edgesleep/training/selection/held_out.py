@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from edgesleep.samples import Floats
-from edgesleep.training.metrics import Ints, kappa
+from edgesleep.training.evaluation.metrics import Ints, kappa
 from edgesleep.training.selection.base import SHRINKAGE, Sample
 
 MAX_FOLDS = 32  # Beyond this, subjects share folds, which bounds the memory for large cohorts.

@@ -3,7 +3,7 @@
 import numpy as np
 
 from edgesleep.samples import Floats
-from edgesleep.training.metrics import Ints, confusion, kappa
+from edgesleep.training.evaluation.metrics import Ints, confusion, kappa
 from edgesleep.training.selection.base import SHRINKAGE, Sample, Selector, mid_ranks, standardise
 
 CORRELATION_STEPS = 100  # The paper's step of 0.01.

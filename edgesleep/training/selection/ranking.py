@@ -8,7 +8,7 @@ from scipy.special import betainc
 from sklearn.feature_selection import f_classif
 
 from edgesleep.samples import Floats
-from edgesleep.training.metrics import Ints
+from edgesleep.training.evaluation.metrics import Ints
 from edgesleep.training.selection.base import Sample, Selector
 from edgesleep.training.selection.held_out import kappas_along
 from edgesleep.training.selection.information import Binned

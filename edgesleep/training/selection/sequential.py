@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import stdtr
 
 from edgesleep.samples import Floats
-from edgesleep.training.metrics import Ints, kappa
+from edgesleep.training.evaluation.metrics import Ints, kappa
 from edgesleep.training.selection.base import Sample, Selector
 from edgesleep.training.selection.held_out import HeldOut, pooled_kappa
 

@@ -14,13 +14,13 @@ from edgesleep.features.registry import SETS
 from edgesleep.model import StageWeights
 from edgesleep.samples import Floats
 from edgesleep.training.dataset import Dataset
+from edgesleep.training.evaluation.metrics import Bools, Ints
+from edgesleep.training.evaluation.validation import Predictions, folds, pool, predict
 from edgesleep.training.fitting import HEADS
-from edgesleep.training.metrics import Bools, Ints
 from edgesleep.training.prior import Prior, fit_prior
 from edgesleep.training.ucvc.clustering import CLUSTERINGS, Clusters
 from edgesleep.training.ucvc.movement import HEURISTICS, check_movement
 from edgesleep.training.ucvc.recipe import STANDARDISED, Recipe
-from edgesleep.training.validation import Predictions, folds, pool, predict
 
 THRESHOLD = 0.5
 """An epoch is wake if it belongs more to that cluster than to the other."""

@@ -4,8 +4,8 @@ import numpy as np
 from onnx import TensorProto
 
 from edgesleep.training.dataset import Dataset, signals_of
+from edgesleep.training.evaluation.scoring import Scores
 from edgesleep.training.graph import Graph, add_estimator, model_file
-from edgesleep.training.scoring import Scores
 from edgesleep.training.ucvc.clustering import TINY, Clusters
 from edgesleep.training.ucvc.fitting import THRESHOLD, Fitted
 

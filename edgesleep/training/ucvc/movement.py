@@ -9,7 +9,7 @@ from edgesleep.errors import TrainingError
 from edgesleep.features.series import HALF_WINDOW
 from edgesleep.samples import Floats
 from edgesleep.training.dataset import Dataset
-from edgesleep.training.metrics import Bools
+from edgesleep.training.evaluation.metrics import Bools
 
 MIN_MOVING_EPOCHS = 20
 # People move in bouts and noise does not. Over n epochs of noise, the correlation of each epoch's counts

@@ -5,9 +5,9 @@ import pytest
 from sklearn.metrics import cohen_kappa_score
 from sklearn.utils.estimator_checks import check_estimator
 
+from edgesleep.training.evaluation.validation import cross_validate, run_fold
 from edgesleep.training.recipe import Recipe
 from edgesleep.training.selection import SELECTORS
-from edgesleep.training.validation import cross_validate, run_fold
 from tests.training.datasets import random_dataset
 
 every_selector = pytest.mark.parametrize("name", [name for name, make in SELECTORS.items() if make])

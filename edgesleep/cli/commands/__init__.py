@@ -1,0 +1,3 @@
+"""One module for each command, with ``add_arguments(parser)`` and ``run(args)``."""
+
+__all__: list[str] = []

@@ -1,0 +1,39 @@
+"""Score and keep nights from a Bluetooth sensor, until Ctrl-C."""
+
+import argparse
+from pathlib import Path
+
+from edgesleep.cli.options.arguments import add_scoring_arguments
+from edgesleep.cli.options.storage import add_store_arguments
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--device",
+        metavar="NAME_OR_ADDRESS",
+        help="an address or part of a name, as scan lists them (default: the only sensor in range)",
+    )
+    parser.add_argument(
+        "--lights-off",
+        default="0",
+        metavar="T",
+        help="seconds from the start, HH:MM or ISO 8601 (default: 0)",
+    )
+    parser.add_argument(
+        "--no-prior", action="store_true", help="ignore the time of night, for naps and all-day wear"
+    )
+    parser.add_argument(
+        "--no-posture",
+        action="store_true",
+        help="do not take an upright chest for wake: for sleep sitting up",
+    )
+    parser.add_argument("--record", type=Path, metavar="DIR", help="also keep each night's raw samples")
+    add_scoring_arguments(parser)
+    add_store_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    # Imported late, so that other commands do not pay for asyncio and bleak.
+    from edgesleep.cli.commands.live_night import score_nights
+
+    score_nights(args)

@@ -1,0 +1,29 @@
+"""Serve the page that shows tonight, past nights and trends, and the API for apps."""
+
+import argparse
+
+from edgesleep.cli.options.storage import add_store_arguments, load_settings
+from edgesleep.cli.terminal.messages import note
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--host", help="default: 127.0.0.1; on any other network, data needs a token")
+    parser.add_argument("--port", type=int, help="default: 8000; 0 takes a free one")
+    add_store_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    from edgesleep.server import access, listening
+    from edgesleep.server.app import create_app
+    from edgesleep.store import tokens
+    from edgesleep.store.database import Database
+
+    settings = load_settings(args, {"server.host": args.host, "server.port": args.port})
+    with listening.listen(settings.server) as listener, Database(settings.database) as database:
+        app = create_app(database, settings)
+        note(f"serving on {listening.url(listener)}")
+        if not access.is_loopback(settings.server.host):
+            with database.read() as connection:
+                if not tokens.issued(connection):
+                    note("signing in needs a token, and there is none yet: run `edgesleep tokens create`")
+        listening.serve(app, listener)

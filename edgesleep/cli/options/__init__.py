@@ -1,0 +1,3 @@
+"""Flags that several commands share."""
+
+__all__: list[str] = []

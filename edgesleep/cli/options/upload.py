@@ -1,0 +1,68 @@
+"""`replay --server`: act as the phone."""
+
+import argparse
+import ipaddress
+import os
+from contextlib import suppress
+from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
+
+from edgesleep.cli.options.storage import load_settings
+from edgesleep.cli.playback import Blocks
+from edgesleep.cli.terminal.messages import note
+from edgesleep.errors import ModelError, SettingsError
+from edgesleep.model import shipped_names
+from edgesleep.monitor import Monitor
+from edgesleep.recording import Recording
+
+if TYPE_CHECKING:
+    from edgesleep.client import RemoteMonitor
+
+_SHORTEST_BATCH_S, _LONGEST_BATCH_S = 5.0, 600.0
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("scoring on a server")
+    group.add_argument(
+        "--server", metavar="URL", help="upload the night to `edgesleep serve` at this address"
+    )
+    group.add_argument("--token", help="better set EDGESLEEP_TOKEN, which other users cannot see")
+
+
+def begin(
+    args: argparse.Namespace, recording: Recording, model: str | None, options: dict[str, Any]
+) -> "RemoteMonitor":
+    """Begin a night on the server, once all that can be checked here has been."""
+    from edgesleep.client import Client, RemoteMonitor
+
+    if args.save:
+        raise SettingsError("--save does not go with --server, which keeps the night itself")
+    token = (args.token or os.environ.get("EDGESLEEP_TOKEN", "")).strip()
+    if not token:
+        raise SettingsError(
+            "--server needs a token: set EDGESLEEP_TOKEN to one from `edgesleep tokens create`"
+        )
+    client = Client(args.server, token, note)
+    if model is not None and model not in shipped_names():
+        raise ModelError(
+            f"a server scores with shipped models only ({', '.join(shipped_names())}), not {model}"
+        )
+    Monitor(model, **options).require(recording.signals)
+    if _in_the_clear(args.server):
+        note("over http:// the token and the samples travel unencrypted")
+    zone = load_settings(args).zone()
+    return RemoteMonitor(client, model, name=recording.name, time_zone=zone, **options)
+
+
+def blocks(recording: Recording, speed: float | None) -> Blocks:
+    """Long enough that a paced replay makes about one request a second at most."""
+    least_s = min(max(speed or 0.0, _SHORTEST_BATCH_S), _LONGEST_BATCH_S)
+    return lambda seconds: recording.blocks(max(seconds, least_s))
+
+
+def _in_the_clear(url: str) -> bool:
+    parts = urlsplit(url)
+    local = parts.hostname == "localhost"
+    with suppress(ValueError):
+        local = ipaddress.ip_address(parts.hostname or "").is_loopback
+    return parts.scheme == "http" and not local

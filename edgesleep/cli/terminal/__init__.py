@@ -1,0 +1,3 @@
+"""What the person at the terminal sees."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Named sets of features. Those of a paper are named for its first author."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The exports of ActiGraph and Actiwatch devices."""
+
+__all__: list[str] = []

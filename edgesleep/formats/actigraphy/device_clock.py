@@ -1,0 +1,106 @@
+"""Dates as actigraphs write them. Their clocks run on through a change to or from summer time."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from contextlib import suppress
+from datetime import UTC, date, datetime, tzinfo
+from pathlib import Path
+
+import numpy as np
+
+from edgesleep.errors import RecordingError
+from edgesleep.formats.actigraphy.count_epochs import check_interval, to_epochs
+from edgesleep.formats.options import DATE_ORDERS, Options
+from edgesleep.formats.text.times import Clock, main_span, since, usual_interval_s
+from edgesleep.samples import EPOCH_S, Counts, Floats
+
+DATE = re.compile(r"(?<!\d)(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?!\d)")
+TIME = re.compile(r"\d\d?:\d\d")
+_HOUR_S = 3600.0
+_MONTHS = (
+    *("jan|ene|gen", "feb|fev", "mar|mrz|mrt", "apr|avr|abr", "may|mai|mei|mag|maj", "jun|juin|giu"),
+    *("jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic|des"),
+)
+
+
+def date_order(texts: Iterable[str], title: str = "") -> str | None:
+    """The order in which the dates of the rows lie closest together, and those of the title exist."""
+    rows = {found for text in texts for found in DATE.findall(text)}
+    marks = {found[1] for found in rows}
+    titled = [found for found in DATE.findall(title) if found[1] in marks]
+    spans = {}
+    for order in DATE_ORDERS:
+        with suppress(ValueError):
+            _days(titled, order)
+            days = _days(rows, order)
+            spans[order] = max(days) - min(days)
+    best = [order for order, span in spans.items() if span == min(spans.values())]
+    return best[0] if len(best) == 1 else None
+
+
+def _days(dates: Iterable[tuple[str, ...]], order: str) -> list[int]:
+    days = []
+    for first, _, second, third in dates:
+        year, month, day = (int((first, second, third)[order.index(part)]) for part in "ymd")
+        days.append(date(year + 2000 * (year < 100), month, day).toordinal())
+    return days
+
+
+def header_start(path: Path, day: str, time: str, options: Options) -> datetime:
+    """The start that a header gives, where the month may be a name."""
+    plain = unicodedata.normalize("NFKD", day).encode("ascii", "ignore").decode().lower()
+    numbers, text = re.findall(r"\d{1,4}", plain), "/".join(re.findall(r"\d+", plain))
+    month = next((n for n, names in enumerate(_MONTHS, 1) if re.search(rf"\b(?:{names})", plain)), None)
+    if month and len(numbers) == 2:
+        year, number = numbers if len(numbers[0]) == 4 else numbers[::-1]
+        text = f"{int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000)}/{month}/{number}"
+    elif DATE.fullmatch(day):
+        text = day
+    clock = Clock(path, options)
+    try:
+        return moment(path, clock.stamp(f"{text} {time}"), clock.zone)
+    except ValueError as error:
+        raise RecordingError(f"{path}: the start {f'{day} {time}'[:60]!r} {error}") from None
+
+
+def moment(path: Path, stamp: float, zone: tzinfo | None) -> datetime:
+    """A Unix time on the wall clock of a zone; None is this machine's."""
+    try:
+        return datetime.fromtimestamp(stamp, UTC).astimezone(zone)
+    except (ValueError, OverflowError, OSError):
+        raise RecordingError(f"{path}: its start is not a date that exists") from None
+
+
+def counted_epochs(path: Path, counts: Floats, interval_s: float) -> Counts:
+    """The epochs of counts that follow each other without stamps."""
+    check_interval(path, interval_s)
+    if not len(counts):
+        raise RecordingError(f"{path}: no counts below the header")
+    return to_epochs(Counts(np.arange(len(counts), dtype=np.float64) * interval_s, counts), interval_s)
+
+
+def stamped_epochs(path: Path, stamps: Floats, counts: Floats) -> tuple[Counts, float]:
+    """The epochs of stamped counts, and the stamp at which they start."""
+    counts, stamps = counts[np.isfinite(stamps)], stamps[np.isfinite(stamps)]
+    if not len(stamps):
+        raise RecordingError(f"{path}: no row with a time below the header")
+    interval_s = usual_interval_s(stamps) or EPOCH_S
+    check_interval(path, interval_s)
+    rivals = (stamps[1:] == stamps[:-1]) & (counts[1:] > counts[:-1])
+    if interval_s > EPOCH_S and rivals.sum() > max(2, len(stamps) / 100):
+        raise RecordingError(f"{path}: its times have lost their seconds; save them as hours:minutes:seconds")
+    first, _ = main_span([stamps])
+    return to_epochs(Counts(since(first, stamps), counts), interval_s), first
+
+
+def without_clock_changes(path: Path, stamps: Floats, zone: tzinfo | None, numbers: Floats | None) -> Floats:
+    """Close each jump of an hour between rows whose ``numbers`` follow on, or where the zone changes."""
+    with np.errstate(all="ignore"):
+        jumps = np.diff(stamps) - (usual_interval_s(stamps) or 0)
+        shifts = np.zeros(len(stamps))
+        for row in np.flatnonzero(np.abs(jumps) == _HOUR_S):
+            offsets = {moment(path, stamps[row] + hours * _HOUR_S, zone).utcoffset() for hours in (-2, 2)}
+            if len(offsets) == 2 if numbers is None else numbers[row + 1] - numbers[row] == 1:
+                shifts[row + 1] = jumps[row]
+        return stamps - shifts.cumsum()

@@ -1,0 +1,3 @@
+"""EDF and EDF+ files."""
+
+__all__: list[str] = []

@@ -1,0 +1,87 @@
+"""A user of MMASH (Rossi et al. 2020): counts, heart rate and intervals, by day number and time of day."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+
+from edgesleep.errors import RecordingError
+from edgesleep.formats.options import Options
+from edgesleep.formats.tables import folder
+from edgesleep.formats.text.decoding import head_text
+from edgesleep.formats.text.layout import Column
+from edgesleep.formats.text.table import read_rows
+from edgesleep.recording import Recording
+from edgesleep.samples import Chunk, Counts, Floats, HeartRate, Intervals
+
+_DAY_S = 86400.0
+_LAST_DAY = 60
+_CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d):([0-5]\d)")
+_HEADINGS = {"actigraph": {"axis", "magnitude", "hr", "day", "time"}, "rr": {"ibi", "s", "day", "time"}}
+_VALUES = {
+    "actigraph": (Column("Vector Magnitude", ("vectormagnitude",)), Column("hr", steady=True)),
+    "rr": (Column("ibi_s", ("ibi",), steady=True),),
+}
+
+
+def files(path: Path) -> dict[str, Path]:
+    """The file of each kind in a user's folder, or this file if it is of one."""
+    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
+        named = [entry for entry in folder.entries(path) if entry.name.lower().split(".")[0] in _HEADINGS]
+        return {kind: entry for entry in named if (kind := _kind(entry))}
+    return {kind: path} if (kind := _kind(path)) else {}
+
+
+def read_user(found: dict[str, Path], _options: Options) -> Recording:
+    """Read what `files` found. MMASH gives no dates, so the recording has no wall times."""
+    tables = {kind: _table(path, _VALUES[kind]) for kind, path in found.items()}
+    origin = min(float(time.min()) for time, _, _ in tables.values()) // 60 * 60
+    day, minute = divmod(int(origin // 60), 24 * 60)
+    notes = [f"it has no dates; times count from {minute // 60:02}:{minute % 60:02} on day {day + 1}"]
+    chunks: list[Chunk] = []
+    for kind, (time, values, repaired) in tables.items():
+        if repaired:
+            notes.append(f"{found[kind].name}: {repaired} impossible day numbers were told from the clock")
+        order = np.argsort(time, kind="stable")
+        time, values = time[order] - origin, values[order]
+        if kind == "rr":
+            # The beats of one second are a packet, which the monitor places back from that second's end.
+            chunks.append(Intervals(time + 1, values[:, 0] * 1000))
+        else:
+            chunks += [Counts(time, values[:, 0]), HeartRate(time, values[:, 1])[values[:, 1] > 0]]
+    path = next(iter(found.values())).resolve()
+    name = path.parent.name if path.name.lower().split(".")[0] in _HEADINGS else path.stem
+    return Recording(name, chunks, subject=name, notes=notes)
+
+
+def _kind(path: Path) -> str | None:
+    if not os.path.isfile(path):  # noqa: PTH113
+        return None
+    rows = [set(re.findall(r"[a-z]+", line)) for line in head_text(path).lower().split("\n")[:20]]
+    return next((kind for kind, words in _HEADINGS.items() if any(words <= row for row in rows)), None)
+
+
+def _table(path: Path, columns: Sequence[Column]) -> tuple[Floats, Floats, int]:
+    """Seconds from midnight before day 1, the values, and how many day numbers were replaced."""
+    wanted = (Column("day"), Column("time", parse=_time_of_day, numeric=False), *columns)
+    rows = np.vstack([np.empty((0, len(wanted))), *(block.values for block in read_rows(path, wanted))])
+    rows = rows[np.isfinite(rows[:, 1])]
+    if not len(rows):
+        raise RecordingError(f"{path}: no row with a time below the header")
+    day, clock = rows[:, 0], rows[:, 1]
+    sound = (day >= 1) & (day <= _LAST_DAY)
+    # Any other day is that of the last sound row, plus the midnights since.
+    midnights = np.cumsum(np.diff(clock, prepend=clock[0]) < -_DAY_S / 2)
+    last = np.maximum.accumulate(np.where(sound, np.arange(len(day)), 0))
+    day = np.where(sound, day, 1)[last] + midnights - midnights[last]
+    return (day - 1) * _DAY_S + clock, rows[:, 2:], int((~sound).sum())
+
+
+def _time_of_day(cell: str, _decimal: str | None) -> float:
+    if not cell:
+        return np.nan
+    if not (match := _CLOCK.fullmatch(cell)):
+        raise ValueError("is not a time of day such as 23:05:00")
+    return int(match[1]) * 3600.0 + int(match[2]) * 60 + int(match[3])

@@ -1,0 +1,232 @@
+"""Time stamps of every kind, brought to seconds."""
+
+import math
+import re
+from collections.abc import Callable, Sequence
+from datetime import UTC, datetime, tzinfo
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from edgesleep.errors import RecordingError
+from edgesleep.formats.options import Options
+from edgesleep.formats.text.layout import Column
+from edgesleep.formats.text.numbers import parse_number
+from edgesleep.formats.text.stamp_blocks import parse_stamps
+from edgesleep.formats.units import UNITS, unit_name
+from edgesleep.samples import Floats
+
+_HEADINGS = (
+    "phonetimestamp",
+    "timestamp",
+    "datetime",
+    "t",
+    "seconds",
+    "unixtime",
+    "elapsedtime",
+    "elapsed",
+    "zeit",
+    "uhrzeit",
+    "zeitstempel",
+    "temps",
+    "heure",
+    "tiempo",
+    "hora",
+    "date",
+)
+_UNIX_FROM_S = 1e8
+"""March 1973 as a Unix time, and over three years as a time from the start."""
+_SERIAL_DAYS = (32874, 73051)
+"""1990 and 2100 as spreadsheets number days. Read as seconds, a night of these lasts under one."""
+STRAY_GAP_S = 7 * 86400.0
+_DATED = re.compile(r"\d[-/.]\d\d?[-/.]\d|\dT\d|:")
+_SPELLED = re.compile(
+    r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4}),?[\sT]+(\d\d?)(:\d\d(?::\d\d(?:[.,:]\d+)?)?)"
+    r"\s*(?:([AP])M)?\s*(?:(UTC|GMT|Z)|([-+][\d:]+))?"
+)
+_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
+_NAMED_MONTH = re.compile(rf"^(?:(\d\d?)[-. ]+)?({'|'.join(_MONTHS)})[A-Z]*[-., ]+(?(1)|(\d\d?),? )(\d{{4}})")
+_TIME_OF_DAY = re.compile(r"\d\d?:\d\d:\d\d(?:[.,]\d+)?(?:\s*[AP]M)?", re.IGNORECASE)
+_EXPECTED = "is neither seconds from the start nor an ISO 8601 date and time such as 2025-03-01T23:30:00"
+
+
+class Clock:
+    """Reads the time column of one file, and remembers what its earlier rows showed."""
+
+    def __init__(self, path: Path, options: Options | None = None, *, any_day: bool = False) -> None:
+        """With ``any_day``, times of day need no date."""
+        self._path, self._options = path, options or Options()
+        self.absolute = False
+        """Whether the stamps count from 1970 and not from the start of the night."""
+        self.zone: tzinfo | None = self._options.zone
+        """The zone that the user named, or else the first offset that a stamp gave."""
+        self.dated = True
+        """False once a time of day came with no date; the stamps then have a date of no meaning."""
+        self._any_day = any_day
+        self._scale: Callable[[Floats], Floats] | None = None
+        self._spelled = False
+        self._unit = ""
+        self._order = self._options.date_order
+        self._previous = -math.inf
+        self._number: str | None = None
+
+    @property
+    def column(self) -> Column:
+        """The column, for `read_rows`. A column of dates is joined to one of times of day."""
+        named = self._options.columns
+        return Column(
+            "time",
+            _HEADINGS,
+            self._parse,
+            on_unit=self._set_unit,
+            parse_many=partial(parse_stamps, parse=self.stamp),
+            on_sample=self.learn_order,
+            heading=named.get("time"),
+            before=Column("date", ("datum", "fecha"), heading=named.get("date")),
+        )
+
+    def learn_order(self, cells: Sequence[str]) -> None:
+        """Look ahead for a date that shows whether the day or the month comes first."""
+        for cell in cells:
+            if not self._order and (match := _SPELLED.fullmatch(cell.upper())) and len(match[4]) == 4:
+                first, second = int(match[1]), int(match[3])
+                if max(first, second) > 12:
+                    self._order = "dmy" if first > 12 else "mdy"
+
+    def stamp(self, cell: str) -> float:
+        """The Unix time of a date and time. A ValueError completes "the cell ..."."""
+        return self._parse(cell, None)
+
+    def seconds(self, stamps: Floats) -> Floats:
+        """Bring stamps to seconds, by the size of the first call's Unix stamps or else the heading's unit."""
+        finite = stamps[np.isfinite(stamps)]
+        if self._spelled and (self._number or self._scale):
+            example = f" such as {self._number[:60]!r}" if self._number else ""
+            raise RecordingError(f"{self._path}: its times mix dates with numbers{example}; use one kind")
+        if self._spelled or not len(finite):
+            return stamps
+        self._scale = self._scale or self._scale_of(finite)
+        with np.errstate(over="ignore"):
+            return self._scale(stamps)
+
+    def _scale_of(self, finite: Floats) -> Callable[[Floats], Floats]:
+        usual = float(np.quantile(finite, 0.5, method="lower"))
+        if _SERIAL_DAYS[0] < finite.min() < finite.max() < min(finite.min() + 3, _SERIAL_DAYS[1]):
+            raise RecordingError(
+                f"{self._path}: time {usual} looks like a spreadsheet's day number; "
+                "format the column as year-month-day hours:minutes:seconds"
+            )
+        unit = UNITS["time"].get(self._unit, 1.0)
+        if usual * min(unit, 1.0) < _UNIX_FROM_S:
+            return partial(_in_units_of, unit)
+        self.absolute = True
+        return partial(_divided_by, next((per_s for per_s in (1.0, 1e3, 1e6) if usual / per_s < 1e11), 1e9))
+
+    def _set_unit(self, unit: str) -> None:
+        self._unit = unit_name(self._options.units.get("time", unit))
+
+    def _parse(self, cell: str, decimal: str | None) -> float:
+        if not _DATED.search(cell):
+            try:
+                number = parse_number(cell, decimal)
+            except ValueError as error:
+                raise ValueError(error if "," in cell else _EXPECTED) from None
+            if math.isfinite(number) and number != 0:  # loggers write 0 until their clock is set
+                self._number = cell
+            return number
+        if self._any_day and _TIME_OF_DAY.fullmatch(cell) and not (self._spelled and self.dated):
+            return self._parse_undated(cell)
+        if not self.dated:
+            raise ValueError("has a date, but the times above it have none")
+        try:
+            moment = datetime.fromisoformat(cell)
+        except ValueError:
+            moment = self._parse_spelled(cell)
+        self.absolute = self._spelled = True
+        if self._unit in ("utc", "gmt") and not moment.tzinfo:
+            moment = moment.replace(tzinfo=UTC)
+        self.zone = self.zone or moment.tzinfo
+        local = not moment.tzinfo
+        if local:
+            moment = moment.replace(tzinfo=self._options.zone)
+        try:
+            stamp = moment.timestamp()
+            # When the clocks go back an hour comes twice: take the pass that is nearer the row above.
+            if local and stamp < self._previous:
+                again = moment.replace(fold=1).timestamp()
+                stamp = min(stamp, again, key=lambda other: abs(other - self._previous))
+        except (ValueError, OverflowError, OSError):
+            return math.nan  # year 1 or 9999: a placeholder for no time
+        self._previous = stamp
+        return stamp
+
+    def _parse_undated(self, cell: str) -> float:
+        """Take the day that brings the time nearest to the row above."""
+        stamp = self._parse_spelled(f"2000-01-01 {cell}Z").timestamp()
+        if not self.dated:
+            stamp += 86400 * round((self._previous - stamp) / 86400)
+        self.absolute, self._spelled, self.dated, self._previous = True, True, False, stamp
+        return stamp
+
+    def _parse_spelled(self, cell: str) -> datetime:
+        match = _SPELLED.fullmatch(_NAMED_MONTH.sub(_in_figures, cell.upper()))
+        if not match:
+            raise ValueError(_EXPECTED)
+        if 4 not in (len(match[1]), len(match[4])) and not self._order and match[2] != ".":
+            raise ValueError("has a year of two digits; say where with --date-order dmy, mdy or ymd")
+        year, month, day, hour = (int(match[i]) for i in (1, 3, 4, 5))
+        if len(match[1]) != 4 and (len(match[4]) == 4 or self._order != "ymd"):
+            year, (day, month) = day, self._day_and_month(year, month, dotted=match[2] == ".")
+        if year < 100 and 4 not in (len(match[1]), len(match[4])):
+            year += 1900 if year >= 69 else 2000  # as POSIX has it
+        if match[7]:
+            hour = hour % 12 + 12 * (match[7] == "P")
+        rest = re.sub(r"(:\d\d:\d\d):", r"\1.", match[6])  # some loggers put a colon before the milliseconds
+        offset = "Z" if match[8] else match[9] or ""
+        try:
+            return datetime.fromisoformat(f"{year:04}-{month:02}-{day:02}T{hour:02}{rest}{offset}")
+        except ValueError:
+            raise ValueError("is not a date and time that exists") from None
+
+    def _day_and_month(self, first: int, second: int, *, dotted: bool) -> tuple[int, int]:
+        if self._order in (None, "ymd") and first != second:
+            if not dotted and max(first, second) <= 12:
+                raise ValueError(
+                    "may have the day or the month first; say which with --date-order dmy or mdy"
+                )
+            self._order = "dmy" if second <= 12 else "mdy"
+        return (first, second) if self._order == "dmy" else (second, first)
+
+
+def _in_figures(date: re.Match[str]) -> str:
+    return f"{date[4]}-{_MONTHS.index(date[2]) + 1}-{date[1] or date[3]}"
+
+
+def _in_units_of(unit_s: float, stamps: Floats) -> Floats:
+    return stamps if unit_s == 1 else np.round(stamps * unit_s, 9)
+
+
+def _divided_by(per_s: float, stamps: Floats) -> Floats:
+    return stamps / per_s
+
+
+def main_span(columns: Sequence[Floats]) -> tuple[float, float]:
+    """The first and last of the stamps, leaving out strays that lie over a week from the rest."""
+    stamps = np.concatenate([time[np.isfinite(time)] for time in columns])
+    stamps.sort(kind="stable")
+    run = max(np.split(stamps, np.flatnonzero(stamps[1:] > stamps[:-1] + STRAY_GAP_S) + 1), key=len)
+    return float(run[0]), float(run[-1])
+
+
+def usual_interval_s(time: Floats) -> float | None:
+    """The median step between distinct stamps, if there are two."""
+    with np.errstate(over="ignore"):
+        steps = np.diff(np.unique(time[np.isfinite(time)]))
+    return round(float(np.quantile(steps, 0.5, method="lower")), 6) if len(steps) else None
+
+
+def since(start: float, stamps: Floats) -> Floats:
+    """Seconds from ``start``, to the microsecond, which is as fine as a float holds a Unix time."""
+    with np.errstate(over="ignore"):
+        return np.round(stamps - start, 6)

@@ -1,0 +1,3 @@
+"""WFDB records."""
+
+__all__: list[str] = []

@@ -1,0 +1,156 @@
+"""A recording folder that grows an epoch at a time, and its ``night.json``: how the night was scored."""
+
+import json
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Any, Self
+
+from edgesleep import checkpoint
+from edgesleep.errors import RecordingError
+from edgesleep.formats.tables.signal_files import SIGNAL_COLUMNS
+from edgesleep.formats.tables.writer import heading, lines
+from edgesleep.samples import Chunk
+
+_SETUP, _FORMAT = "night.json", 2
+
+
+@dataclass(frozen=True)
+class Setup:
+    """What a replay needs besides the samples."""
+
+    start: datetime | None
+    lights_off_s: float = 0.0
+    prior: bool = True
+    model: str | None = None
+    profile: dict[str, Any] | None = None
+    end: dict[str, float] | None = None
+    """The monitor's ``clock_s`` and the night's ``reached_s``, once it is finished."""
+    worn_on: str | None = None
+
+
+def read_setup(folder: Path) -> Setup | None:
+    path = folder / _SETUP
+    if not path.is_file():
+        return None
+    try:
+        data = json.loads(path.read_bytes())
+        if data["format"] not in (1, _FORMAT):
+            raise RecordingError(f"{path}: it has format {data['format']}: upgrade edgesleep")
+        return Setup(
+            data["start"] and checkpoint.decode_time(data["start"]),
+            float(data["lights_off_s"]),
+            bool(data["prior"]),
+            data["model"] and str(data["model"]),
+            data["profile"],
+            data["end"] and {name: float(data["end"][name]) for name in ("clock_s", "reached_s")},
+            None if data["format"] == 1 else data["worn_on"],
+        )
+    except (LookupError, TypeError, ValueError) as error:
+        raise RecordingError(
+            f"{path}: damaged ({type(error).__name__}: {error}); remove it to replay with defaults"
+        ) from None
+
+
+def check_folder(root: Path) -> None:
+    if root.exists() and not root.is_dir():
+        raise RecordingError(f"{root}: not a folder")
+
+
+class Recorder:
+    """A failure to write is reported, and ends the recording at its last whole epoch, but not the night."""
+
+    def __init__(self, folder: Path, start: str, sizes: dict[str, int], note: Callable[[str], None]) -> None:
+        self._folder, self._start, self._sizes, self._note = folder, start, sizes, note
+        self._failed = False
+
+    @classmethod
+    def begin(cls, root: Path, setup: Setup, note: Callable[[str], None]) -> Self:
+        """In ``root`` if that is new or empty, or else in a new folder inside it."""
+        recorder = cls(root.resolve(), str(setup.start), {}, note)
+        with recorder._guard():
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if any(root.iterdir()):
+                names = (f"{setup.start:%Y-%m-%d-%H%M%S}" + (f"-{n}" if n > 1 else "") for n in count(1))
+                recorder._folder /= next(name for name in names if not (root / name).exists())
+                recorder._folder.mkdir(mode=0o700)
+            recorder._write_setup(setup)
+        return recorder
+
+    @classmethod
+    def resume(cls, saved: dict[str, Any], note: Callable[[str], None]) -> Self:
+        """Rows written after `save` are cut off, since the monitor will give their epoch again."""
+        recorder = cls(Path(saved["folder"]), saved["start"], saved["sizes"], note)
+        with recorder._guard():
+            setup = read_setup(recorder._folder)
+            if setup is None or str(setup.start) != recorder._start:
+                raise RecordingError("it no longer holds this night")
+            recorder._cut_back()
+        return recorder
+
+    def save(self) -> dict[str, Any] | None:
+        saved = {"folder": str(self._folder), "start": self._start, "sizes": dict(self._sizes)}
+        return None if self._failed else saved
+
+    def add(self, chunks: Iterable[Chunk]) -> None:
+        if self._failed:
+            return
+        with self._guard():
+            sizes = dict(self._sizes)
+            try:
+                for chunk in chunks:
+                    text = ("" if chunk.signal in sizes else heading(chunk.signal)) + lines(chunk)
+                    sizes[chunk.signal] = _write(self._folder / f"{chunk.signal}.csv", "ab", text)
+            except OSError:
+                self._cut_back()
+                raise
+            self._sizes = sizes
+
+    def finish(self, start: datetime, clock_s: float, reached_s: float) -> None:
+        with self._guard():
+            if not self._failed and (setup := read_setup(self._folder)):
+                self._write_setup(
+                    replace(setup, start=start, end={"clock_s": clock_s, "reached_s": reached_s})
+                )
+
+    def _cut_back(self) -> None:
+        for signal in SIGNAL_COLUMNS:
+            path = self._folder / f"{signal}.csv"
+            if signal not in self._sizes:
+                path.unlink(missing_ok=True)
+            elif path.stat().st_size < self._sizes[signal]:
+                raise RecordingError(f"{path} has been changed")
+            else:
+                os.truncate(path, self._sizes[signal])
+
+    def _write_setup(self, setup: Setup) -> None:
+        data = {
+            "format": _FORMAT,
+            **asdict(setup),
+            "start": setup.start and checkpoint.encode_time(setup.start),
+        }
+        draft = self._folder / f".{_SETUP}"
+        _write(draft, "wb", json.dumps(data) + "\n")
+        draft.replace(self._folder / _SETUP)
+
+    @contextmanager
+    def _guard(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, RecordingError) as error:
+            self._failed = True
+            cause = getattr(error, "strerror", None) or error
+            self._note(f"cannot record tonight in {self._folder}, but scoring goes on: {cause}")
+
+
+def _write(path: Path, mode: str, text: str) -> int:
+    """Return the file's size, once that much would survive a power cut."""
+    with open(path, mode, opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(text.encode())
+        file.flush()
+        os.fsync(file.fileno())
+        return file.tell()

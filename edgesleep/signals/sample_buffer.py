@@ -1,0 +1,181 @@
+"""One signal's samples on their way to an epoch: kept in time order, with bad stamps removed."""
+
+import math
+from bisect import bisect_left
+from typing import Any, ClassVar
+
+import numpy as np
+
+from edgesleep.checkpoint import Stateful
+from edgesleep.errors import SampleError
+from edgesleep.samples import EPOCH_S, Chunk, Counts, Floats, Intervals
+from edgesleep.signals.bad_samples import Tally
+from edgesleep.signals.packets import LONGEST_PACKET_S, MOST_IN_A_PACKET, REPEATED, BeatPlacer
+
+# After a jump of more than JUMP_S, stamps are believed only once they have run on steadily for STEADY_S.
+# Until then they do not move the clock, so a packet with a wild stamp cannot close the night's epochs.
+JUMP_S = 60.0
+STEADY_S = 10.0
+LATE = 1.25
+"""A slow signal's next sample is on time until this many of its steps have passed."""
+
+_BLOCK = 8192  # one bad stamp sends only this many samples down the slow path
+_STEPS_TO_JUDGE, _FEWEST_STEPS_TO_JUDGE = 20, 3
+
+
+class SampleBuffer(Stateful):
+    """The samples of one signal that no closed epoch has taken yet."""
+
+    saved: ClassVar[tuple[str, ...]] = ("time", "values", "last", "steady_from", "step", "opening", "stride")
+    _shares_stamps = False
+
+    def __init__(self, kind: type[Chunk], tally: Tally) -> None:
+        self.kind = kind
+        self._tally = tally
+        self.time: Floats = np.empty(0)
+        self.values: Floats = np.empty((0, *kind.sample_shape))
+        self.last = -math.inf  # the newest stamp that is believed; buffered ones beyond it are in doubt
+        self.steady_from = 0.0  # where the newest steady run of doubted stamps began
+        self.step = math.inf  # counts only: the shortest step so far, which is their interval
+        self.opening: Floats = np.empty(0)  # the signal's first stamps
+        self.stride = 0.0  # the step that led to `last`; as long a one again is no jump
+
+    def load(self, data: dict[str, Any]) -> None:
+        super().load({"stride": 0.0, **data})
+
+    def refuse_wrong_unit(self, chunk: Chunk) -> None:
+        """Judge a signal by its first stamps only: later trouble must not end a good night."""
+        if len(self.opening) <= _STEPS_TO_JUDGE:
+            self._refuse_sparse(self._opening_with(chunk), _STEPS_TO_JUDGE)
+
+    def refuse_sparse_night(self) -> None:
+        """Judge a signal that ended before it had stamps enough for `refuse_wrong_unit`."""
+        if len(self.opening) <= _STEPS_TO_JUDGE:
+            self._refuse_sparse(self.opening, _FEWEST_STEPS_TO_JUDGE)
+
+    def _refuse_sparse(self, stamps: Floats, fewest_steps: int) -> None:
+        with np.errstate(invalid="ignore", over="ignore"):
+            steps = np.diff(stamps)
+        if len(steps) >= fewest_steps and (steps > self.kind.longest_step_s).all():
+            raise SampleError(
+                f"{self.kind.signal}: samples are {steps.min():g} s apart, and must be at most "
+                f"{self.kind.longest_step_s:g} s apart. Is the time in seconds?"
+            )
+
+    def _opening_with(self, chunk: Chunk) -> Floats:
+        return np.concatenate([self.opening, chunk.time[: _STEPS_TO_JUDGE + 1 - len(self.opening)]])
+
+    def add(self, chunk: Chunk, open_from: float) -> None:
+        """Take in samples whose stamps are finite. Those before ``open_from`` have missed their epoch."""
+        if len(self.opening) <= _STEPS_TO_JUDGE:
+            self.opening = self._opening_with(chunk)
+        time = np.concatenate([self.time, chunk.time])
+        values = np.concatenate([self.values, chunk.values])
+        previous, first_new = self.last, int(self.time.searchsorted(self.last, "right"))
+        doubted = list(range(first_new, len(self.time)))
+        keep = np.ones(len(time), dtype=bool)
+        for start in range(len(self.time), len(time), _BLOCK):
+            stop = min(start + _BLOCK, len(time))
+            steps = time[start + 1 : stop] - time[start : stop - 1]
+            follows = not doubted and self.last < time[start] <= max(self.last, 0.0) + JUMP_S
+            if follows and not np.count_nonzero((steps <= 0) | (steps > JUMP_S)):
+                self._believe(time[start:stop])
+            else:
+                self._check_order(time, keep, range(start, stop), doubted)
+        if self.kind is Counts:
+            steps = np.diff(time[first_new:][keep[first_new:]], prepend=previous)
+            self.step = float(steps.min(initial=self.step))
+        if np.count_nonzero(keep) < len(keep):
+            time, values = time[keep], values[keep]
+        late = int(time.searchsorted(open_from))
+        self._tally.drop(self.kind.signal, "too late for its epoch", late)
+        self.time, self.values = time[late:], values[late:]
+
+    def _believe(self, stamps: Floats) -> None:
+        for stamp in stamps[-2:].tolist():
+            if stamp > self.last:
+                self.stride, self.last = stamp - self.last, stamp
+
+    def _check_order(self, time: Floats, keep: np.ndarray, rows: range, doubted: list[int]) -> None:
+        backwards = strays = 0
+        for row, stamp in zip(rows, time[rows.start : rows.stop].tolist(), strict=True):
+            shared = self._shares_stamps and doubted and stamp == time[doubted[-1]]
+            if shared and (len(doubted) < MOST_IN_A_PACKET or stamp > time[doubted[-MOST_IN_A_PACKET]]):
+                doubted.append(row)
+                continue
+            behind = stamp < self.last if self._shares_stamps else stamp <= self.last
+            if behind or (doubted and self.steady_from <= stamp <= time[doubted[-1]]):
+                keep[row] = False
+                backwards += 1
+                continue
+            while doubted and time[doubted[-1]] >= stamp:  # the signal came back from its jump
+                keep[doubted.pop()] = False
+                strays += 1
+            usual = self.stride if self.stride <= self.kind.longest_step_s else 0.0
+            if doubted or stamp > max(self.last, 0.0) + max(JUMP_S, LATE * usual):
+                steady = doubted and self.steady_from <= stamp <= time[doubted[-1]] + self.kind.longest_step_s
+                self.steady_from = self.steady_from if steady else stamp
+                doubted.append(row)
+                if stamp < self.steady_from + STEADY_S:
+                    continue
+                self.last = float(time[doubted[-2]])
+                doubted.clear()
+            self.stride, self.last = stamp - self.last, stamp
+        self._tally.drop(self.kind.signal, REPEATED, backwards)
+        self._tally.drop(self.kind.signal, "stamp far ahead", strays)
+
+    def has_passed(self, end: float) -> bool:
+        """Whether no more samples can come for an epoch that ends at ``end``."""
+        # A count is stamped at the start of its interval, so the epoch's last one already completes it.
+        return self.last >= end or (self.step <= EPOCH_S and abs(self.last + self.step - end) < 1e-6)
+
+    def take(self, end: float) -> Chunk | None:
+        """Remove and return the samples before ``end``."""
+        count = int(self.time.searchsorted(end))
+        if count == 0:
+            return None
+        self._believe(self.time[:count])  # the clock has caught up with any doubted
+        chunk = self.kind.of(self.time[:count], self.values[:count])
+        self.time, self.values = self.time[count:], self.values[count:]
+        if len(self.time) <= count:  # let go of a large chunk once it is used up
+            self.time, self.values = self.time.copy(), self.values.copy()
+        return chunk
+
+
+class BeatLane(SampleBuffer):
+    """RR intervals, which may share a stamp. They go to the epoch of their beat, not of their packet."""
+
+    saved = (*SampleBuffer.saved, "placer")
+    _shares_stamps = True
+
+    def __init__(self, tally: Tally) -> None:
+        super().__init__(Intervals, tally)
+        self.placer = BeatPlacer(tally)
+
+    def add(self, chunk: Chunk, open_from: float) -> None:
+        super().add(chunk, open_from)
+        self._place(math.nextafter(self.last, math.inf))
+
+    def _place(self, end: float) -> None:
+        if stamped := super().take(end):
+            for stamp, rr in zip(stamped.time.tolist(), stamped.values.tolist(), strict=True):
+                self.placer.add(stamp, rr)
+
+    def has_passed(self, end: float) -> bool:
+        return min(self.last, self.placer.beat_s) >= end
+
+    def take(self, end: float) -> Chunk | None:
+        placer = self.placer
+        self._place(end)
+        if placer.beat_s < end and placer.waiting_s < end + LONGEST_PACKET_S:  # no later stamp came in time
+            placer.place_waiting()
+        count = bisect_left(placer.time, end)
+        late = bisect_left(placer.time, end - EPOCH_S) if end < math.inf else 0
+        self._tally.drop("rr", "too late for its epoch", late)
+        chunk = Intervals(np.array(placer.time[late:count]), np.array(placer.rr_ms[late:count]))
+        del placer.time[:count], placer.rr_ms[:count]
+        return chunk or None
+
+
+def lane_for(kind: type[Chunk], tally: Tally) -> SampleBuffer:
+    return BeatLane(tally) if kind is Intervals else SampleBuffer(kind, tally)
