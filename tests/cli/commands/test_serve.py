@@ -10,6 +10,7 @@ import httpx
 import pytest
 
 from edgesleep.cli import main
+from edgesleep.server import listening
 
 
 @pytest.fixture(autouse=True)
