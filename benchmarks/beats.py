@@ -1,4 +1,4 @@
-"""The figures of docs/ecg.md: ``python -m benchmarks.beats DATA_FOLDER``."""
+"""How well beats are found: ``python -m benchmarks.beats DATA_FOLDER``."""
 
 import argparse
 import csv

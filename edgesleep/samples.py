@@ -63,7 +63,17 @@ class Chunk:
 
 @dataclass(frozen=True, eq=False)
 class Acceleration(Chunk):
-    """Raw acceleration in g, gravity included: one row of x, y, z for each stamp."""
+    """Raw acceleration, gravity included, at 10 to 200 Hz.
+
+    Args:
+        time: each sample's seconds from the start of the night.
+        xyz: one row of x, y, z in g for each stamp.
+
+    Example:
+        >>> chunk = Acceleration([0.0, 0.04], [[0, 0, 1], [0, 0.1, 1]])
+        >>> len(chunk), chunk.xyz.shape
+        (2, (2, 3))
+    """
 
     xyz: Floats
     signal = "acceleration"
@@ -73,7 +83,12 @@ class Acceleration(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Counts(Chunk):
-    """ActiGraph vector-magnitude counts of intervals up to 30 s, stamped at the interval's start."""
+    """Activity counts of intervals up to 30 s.
+
+    Args:
+        time: the start of each interval, in seconds from the start of the night.
+        counts: vector-magnitude counts on ActiGraph's scale.
+    """
 
     counts: Floats
     signal = "counts"
@@ -82,7 +97,12 @@ class Counts(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class HeartRate(Chunk):
-    """Heart-rate readings in beats a minute."""
+    """Heart-rate readings, up to 11 min apart.
+
+    Args:
+        time: each reading's seconds from the start of the night.
+        bpm: beats a minute.
+    """
 
     bpm: Floats
     signal = "heart_rate"
@@ -91,7 +111,12 @@ class HeartRate(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Intervals(Chunk):
-    """Beat-to-beat intervals in milliseconds, stamped at the beat that ends each, or as their packet is."""
+    """Beat-to-beat intervals.
+
+    Args:
+        time: the beat that ends each, or its packet, in seconds from the start of the night.
+        rr_ms: their lengths in milliseconds.
+    """
 
     rr_ms: Floats
     signal = "rr"
@@ -100,7 +125,12 @@ class Intervals(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Ecg(Chunk):
-    """One ECG lead in millivolts, of either polarity, at 100 to 1000 Hz."""
+    """One ECG lead, of either polarity, at 100 to 1000 Hz.
+
+    Args:
+        time: each sample's seconds from the start of the night.
+        mv: millivolts.
+    """
 
     mv: Floats
     signal = "ecg"
@@ -109,7 +139,12 @@ class Ecg(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Contact(Chunk):
-    """A sensor's own word on whether it touches the skin: 1 if so, 0 if not."""
+    """A sensor's own word on whether it touches the skin.
+
+    Args:
+        time: each report's seconds from the start of the night.
+        on_skin: 1 if so, 0 if not.
+    """
 
     on_skin: Floats
     signal = "contact"
@@ -118,7 +153,12 @@ class Contact(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Eeg(Chunk):
-    """One EEG channel in microvolts."""
+    """One EEG channel.
+
+    Args:
+        time: each sample's seconds from the start of the night.
+        uv: microvolts.
+    """
 
     uv: Floats
     signal = "eeg"
@@ -127,7 +167,12 @@ class Eeg(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Eog(Chunk):
-    """One EOG channel in microvolts."""
+    """One EOG channel.
+
+    Args:
+        time: each sample's seconds from the start of the night.
+        uv: microvolts.
+    """
 
     uv: Floats
     signal = "eog"
@@ -136,7 +181,12 @@ class Eog(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Emg(Chunk):
-    """One chin EMG channel in microvolts."""
+    """One chin EMG channel.
+
+    Args:
+        time: each sample's seconds from the start of the night.
+        uv: microvolts.
+    """
 
     uv: Floats
     signal = "emg"
@@ -145,7 +195,12 @@ class Emg(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Respiration(Chunk):
-    """A breathing effort belt, in any unit."""
+    """A breathing effort belt.
+
+    Args:
+        time: each sample's seconds from the start of the night.
+        effort: in any unit.
+    """
 
     effort: Floats
     signal = "respiration"

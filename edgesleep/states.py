@@ -12,12 +12,14 @@ class State:
     """One answer for one 30 s epoch. Each epoch gets a provisional answer and then a final one."""
 
     epoch: int
+    """Its number, from 0."""
     time: float
     """Seconds from the start of the night to the start of the epoch."""
     state: StateName
     p_wake: float | None
-    """None when the state is ``not_worn`` or ``no_signal``."""
+    """The probability of wake. None when the state is ``not_worn`` or ``no_signal``."""
     final: bool
+    """Whether this is the second answer, which has also seen the next 5 min."""
     start: datetime | None = None
     """The wall time at which the epoch began, when it is known."""
     model: str | None = None

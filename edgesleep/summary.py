@@ -1,4 +1,4 @@
-"""A night's sleep parameters, as defined in docs/sleep-parameters.md."""
+"""A night's sleep parameters, as defined in docs/nights.md."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field
@@ -13,7 +13,19 @@ _EPOCH_MIN = EPOCH_S / 60
 
 @dataclass(frozen=True, slots=True)
 class Summary:
-    """The five parameters, the time that they leave out, and the stages. None is undefined for this night."""
+    """The five parameters, the time that they leave out, and the stages. None is undefined for this night.
+
+    Attributes:
+        total_sleep_min: minutes asleep.
+        onset_latency_min: scored minutes from lights off to the first sleep.
+        efficiency_percent: the share of the scored time that was sleep.
+        wake_after_onset_min: minutes awake between the first sleep and the last.
+        awakenings: how many times sleep turned to wake in that span.
+        no_signal_min: minutes without a usable signal, which the parameters leave out.
+        not_worn_min: minutes in which the sensor was not worn, likewise.
+        stage_min: minutes in each stage, if the model gives stages.
+        rem_latency_min: scored minutes from the first sleep to the first REM.
+    """
 
     total_sleep_min: float | None
     onset_latency_min: float | None
@@ -29,7 +41,15 @@ class Summary:
 def summarize(states: Iterable[State], lights_off_s: float = 0.0) -> Summary:
     """Summarise the epochs that end after lights off.
 
-    Provisional and final states may be mixed: the latest for each epoch counts.
+    Args:
+        states: provisional and final ones may be mixed; the latest for each epoch counts.
+        lights_off_s: seconds from the start of the night.
+
+    Example:
+        >>> names = ["wake", "wake", "sleep", "sleep"]
+        >>> night = summarize(State(n, 30.0 * n, name, None, True) for n, name in enumerate(names))
+        >>> night.onset_latency_min, night.efficiency_percent
+        (1.0, 50.0)
     """
     latest = {state.epoch: state for state in states if state.time + EPOCH_S > lights_off_s}
     ordered = [latest[epoch] for epoch in sorted(latest)]

@@ -18,6 +18,7 @@ class Night:
     stages: tuple[str, ...]
     """W, N1, N2, N3 or R for each 30 s."""
     beats: NDArray[np.float64]
+    """The time of each heartbeat."""
     movement: Movement
 
     @property
@@ -32,7 +33,16 @@ class Night:
 
 
 def simulate_night(hours: float = 8.0, seed: int = 0) -> Night:
-    """Make up a night, rounded to whole epochs. The same seed gives the same night."""
+    """Make up a night, rounded to whole epochs.
+
+    Args:
+        hours: its length.
+        seed: the same seed gives the same night.
+
+    Example:
+        >>> simulate_night(hours=1).duration_s
+        3600.0
+    """
     if not 0 < hours < math.inf:
         raise ValueError(f"hours must be positive, not {hours}")
     rng = np.random.default_rng(seed)

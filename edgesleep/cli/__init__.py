@@ -48,7 +48,11 @@ _SIGINT_STATUS, _SIGPIPE_STATUS = 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status."""
+    """Run one command and return its exit status.
+
+    Args:
+        argv: the words after ``edgesleep``; by default, those of this process.
+    """
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:
