@@ -126,6 +126,19 @@ def history(
     return [StoredNight(**row._mapping) for row in connection.execute(query)]
 
 
+def is_newest(connection: sa.Connection, night: StoredNight) -> bool:
+    """Whether this is its sleeper's newest finished night, whose baselines the profile should hold.
+
+    A night counts from its start, but from no later than it was stored, so that one wrong clock cannot
+    outrank the nights to come. A replayed file without wall times may be of any age: all others outrank it.
+    """
+    age_known = nights.c.start.is_not(None) | (nights.c.source != "replay")
+    began = sa.case((nights.c.dated < nights.c.updated, nights.c.dated), else_=nights.c.updated)
+    query = sa.select(nights.c.id).where(nights.c.sleeper_id == night.sleeper_id, nights.c.finished)
+    query = query.order_by(age_known.desc(), began.desc(), nights.c.id.desc())
+    return connection.scalar(query.limit(1)) == night.id
+
+
 def delete(connection: sa.Connection, night: StoredNight) -> None:
     """With its states, checkpoint and marks."""
     connection.execute(nights.delete().where(nights.c.id == night.id))
