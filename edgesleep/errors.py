@@ -6,7 +6,14 @@ class EdgesleepError(Exception):
 
 
 class SampleError(EdgesleepError, ValueError):
-    """Samples or settings that a monitor cannot use."""
+    """Samples that a monitor cannot use."""
+
+
+class OptionError(SampleError):
+    """A flag or keyword argument that is out of range, or does not go with another.
+
+    It is also a `SampleError` and a `ValueError`, so a program may catch either of those.
+    """
 
 
 class RecordingError(EdgesleepError):

@@ -9,7 +9,7 @@ ROOT = Path(__file__).parents[1]
 PUBLIC = {
     "edgesleep": """
         Acceleration Contact Counts Ecg Eeg Emg Eog HeartRate Intervals Respiration
-        CheckpointError EdgesleepError ModelError RecordingError SampleError TrainingError
+        CheckpointError EdgesleepError ModelError OptionError RecordingError SampleError TrainingError
         Monitor Night Recording State Summary find_nights load_model read score summarize
     """,
     "edgesleep.cli": "main",
