@@ -73,7 +73,7 @@ def test_a_mistake_in_a_flag_or_variable_is_named(file, monkeypatch):
 
 
 def test_the_manual_lists_every_setting_with_its_default():
-    rows = re.findall(r"^\| `([a-z_.]+)` \| `(.*?)` \|", (CHECKOUT / "docs/settings.md").read_text(), re.M)
+    rows = re.findall(r"^\| `([a-z_.]+)` \| `(.*?)` \|", (CHECKOUT / "docs/commands.md").read_text(), re.M)
     assert {name: tomllib.loads(f"value = {value}")["value"] for name, value in rows} == DEFAULTS
 
 

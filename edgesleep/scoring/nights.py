@@ -1,4 +1,4 @@
-"""Finding the nights in a recording of many days. docs/many-days.md gives the rules."""
+"""Finding the nights in a recording of many days. docs/recordings.md gives the rules."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace

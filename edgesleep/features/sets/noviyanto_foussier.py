@@ -1,4 +1,4 @@
-"""The sets of Noviyanto et al. and of Foussier et al. See docs/cardiorespiratory.md."""
+"""The sets of Noviyanto et al. and of Foussier et al. See docs/features.md."""
 
 from edgesleep.features import breathing, ecg, edr, hrv
 from edgesleep.features.series import views
