@@ -15,8 +15,8 @@ PAGES = [ROOT / "README.md", *GUIDES, *sorted(ROOT.glob("models/*.md"))]
 UNTIL_STOPPED = ("live", "serve")
 
 
-def blocks(language):
-    return re.findall(rf"^```{language}\n(.*?)^```", README, re.MULTILINE | re.DOTALL)
+def blocks(language, text=README):
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.MULTILINE | re.DOTALL)
 
 
 def prose(page):
@@ -34,6 +34,11 @@ def test_the_python_example_finds_a_still_sleeper_asleep(capsys):
     state, minutes = capsys.readouterr().out.split()
     assert state == "sleep"
     assert 0 < float(minutes) <= 30
+
+
+def test_the_first_example_of_the_python_page(capsys):
+    exec(blocks("python", (ROOT / "docs/python.md").read_text(encoding="utf-8"))[0], {})
+    assert capsys.readouterr().out.startswith("sleep ")
 
 
 def test_the_commands_run_in_their_order(tmp_path, monkeypatch, capsys):
