@@ -13,10 +13,9 @@ from typing import Any
 import sqlalchemy as sa
 
 from edgesleep.errors import CheckpointError, EdgesleepError, StoreError
-from edgesleep.personal.profile import LearningError, Profile
 from edgesleep.scoring.tracing import Entry, TracingMonitor
 from edgesleep.settings import Settings
-from edgesleep.store import epochs, learning, nights, schema, sleepers
+from edgesleep.store import epochs, nights, sleepers, writer
 from edgesleep.store.database import Database, default_path
 
 _BACKLOG_STATES = 6000  # three nights of 8 h, in a few MB
@@ -28,7 +27,7 @@ class PendingNight:
     """What the store has yet to hear of a night."""
 
     header: dict[str, Any] = field(default_factory=dict)
-    """The arguments of `nights.begin`."""
+    """The arguments of `writer.begin`."""
     night: nights.StoredNight | None = None
     entries: list[Entry] = field(default_factory=list)
     checkpoint: dict[str, Any] | None = None
@@ -60,16 +59,10 @@ class BackloggedStore:
         return found
 
     def profile(self) -> dict[str, Any] | None:
-        with self._guard(), self._open().write() as connection:
-            saved = learning.profile_for_night(
-                connection, sleepers.ensure(connection, self._settings.sleeper)
+        with self._guard(), self._open().read() as connection:
+            return writer.tonight_profile(
+                connection, sleepers.find(connection, self._settings.sleeper), self._note
             )
-            try:
-                Profile.from_dict(saved)
-            except LearningError as error:
-                self._note(f"{error}; tonight is scored without it")
-            else:
-                return saved
         return None
 
     def keep(self, status: dict[str, Any], *drafts: PendingNight) -> None:
@@ -122,21 +115,17 @@ class BackloggedStore:
 
 
 def _append(connection: sa.Connection, sleeper: int, draft: PendingNight) -> nights.StoredNight:
-    known = draft.night or nights.begin(connection, sleeper, source="live", **draft.header)
+    known = draft.night or writer.begin(connection, sleeper, source="live", **draft.header)
     night = nights.get(connection, sleeper, known.id)
     if night is None or night.finished:  # deleted meanwhile, which its owner may do
         return known
-    if "start" in draft.header and (start := draft.header["start"].timestamp()) != night.start:
-        connection.execute(
-            schema.nights.update().where(schema.nights.c.id == night.id), {"start": start, "dated": start}
-        )
+    if "start" in draft.header:
+        writer.set_start(connection, night, draft.header["start"])
     # A commit can succeed although its answer is lost.
     entries = draft.entries[night.state_count - known.state_count :]
-    night = epochs.append(connection, night, entries, draft.checkpoint)
-    if night.finished and draft.monitor:
-        with suppress(LearningError):  # reported when a night begins; it must not hold up the states
-            learning.night_finished(connection, night, draft.monitor)
-    return night
+    if draft.checkpoint is None:
+        return writer.finish(connection, night, entries, draft.monitor)
+    return writer.append(connection, night, entries, draft.checkpoint)
 
 
 @contextmanager

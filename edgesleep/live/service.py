@@ -66,7 +66,7 @@ class Service:
         self._limits = plan.settings.live
         self._zone = ZoneInfo(plan.settings.zone())
         self._model = load_model(self._limits.model) if self._limits.model else None
-        self._keeper = BackloggedStore(plan.settings, screen.note)
+        self._backlog = BackloggedStore(plan.settings, screen.note)
         self._writer = ThreadPoolExecutor(1)  # a slow card must not delay packets, whose arrival is timed
         self._clock = NightClock(plan.speed)
         self._night: OpenNight | None = None
@@ -98,7 +98,7 @@ class Service:
             if pulse:
                 pulse.cancel()
             last = self._status | {"connected": False, "reason": "stopped", "updated": time.time()}
-            await self._store(self._keeper.close, last)
+            await self._store(self._backlog.close, last)
             self._writer.shutdown()
 
     async def _find(self) -> Sensor:
@@ -114,7 +114,7 @@ class Service:
     async def _recover(self) -> Sensor | None:
         """Go on with the newest unfinished night if that makes sense, and finalise the others."""
         sensor = None
-        for draft, entries in await self._store(self._keeper.unfinished):
+        for draft, entries in await self._store(self._backlog.unfinished):
             assert draft.night
             name, states = f"night {draft.night.id}", [entry.state for entry in entries]
             try:
@@ -163,7 +163,7 @@ class Service:
             await self._end(self._night)
 
     async def _begin(self, sensor: Sensor, watch: WearerWatch) -> None:
-        profile = await self._store(self._keeper.profile)
+        profile = await self._store(self._backlog.profile)
         start_s = self._wall_s() - (self._clock.now() - watch.origin_s)
         start, model = datetime.fromtimestamp(round(start_s, 3), self._zone), self._limits.model
         options: dict[str, Any] = {
@@ -233,7 +233,7 @@ class Service:
 
     async def _keep(self, *drafts: PendingNight) -> None:
         status, self._kept_at = self._status | {"updated": time.time()}, uptime()
-        await self._store(self._keeper.keep, status, *drafts)
+        await self._store(self._backlog.keep, status, *drafts)
         self._outputs.status(status)
         free_memory.trim()
 

@@ -1,3 +1,3 @@
-"""What is learnt of one sleeper. docs/learning.md gives the method and its measured effect."""
+"""What is learnt of one sleeper. docs/nights.md gives the method."""
 
 __all__: list[str] = []

@@ -12,7 +12,7 @@ from fastapi import Depends, HTTPException, Request, Response
 from fastapi.responses import StreamingResponse
 from fastapi.routing import APIRoute
 from starlette.requests import ClientDisconnect
-from starlette.types import Receive, Scope, Send
+from starlette.types import Message, Receive, Scope, Send
 
 from edgesleep.server.access import bearer_sleeper
 
@@ -71,10 +71,19 @@ class Admitted(APIRoute):
             shared.rate.count(sleeper)
             with shared.requests.hold(sleeper):
                 if self.body_field:
-                    request._body = await read_body(request, SMALL_BODY_BYTES)  # where FastAPI will look
+                    request = _with_body(request, await read_body(request, SMALL_BODY_BYTES))
                 return await handle(request)
 
         return admit
+
+
+def _with_body(request: Request, body: bytes) -> Request:
+    """The same request, from which FastAPI can read the body that has been read already."""
+
+    async def receive() -> Message:
+        return {"type": "http.request", "body": body}
+
+    return Request(request.scope, receive)
 
 
 class Stream(StreamingResponse):

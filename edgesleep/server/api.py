@@ -11,18 +11,19 @@ from edgesleep.model import load_model, shipped_names
 from edgesleep.server import batch, replies, streams, uploading
 from edgesleep.server.access import Store, bearer_token, own_night, ready_to_learn
 from edgesleep.server.admission import Admitted, Sleeper, Stream, encoding, read_body
-from edgesleep.server.bodies import LARGEST, NewCorrection, NewNight
+from edgesleep.server.bodies import NewCorrection, NewNight
 from edgesleep.server.page import is_live
 from edgesleep.server.replies import errors
 from edgesleep.server.uploading import Json
 from edgesleep.signals.sources import SOURCES
 from edgesleep.store import epochs, learning, nights, sleepers, uploads
+from edgesleep.store.schema import LARGEST_ID
 from edgesleep.store.uploads import ConflictError
 
 router = APIRouter(prefix="/v1", route_class=Admitted, responses=errors(401, 429, 503))
 
-NightId = Annotated[int, Path(ge=0, le=LARGEST, description="The night's `id`.", examples=[1])]
-After = Annotated[int, Query(ge=0, le=LARGEST, description="A `cursor`: leave out this many states.")]
+NightId = Annotated[int, Path(ge=0, le=LARGEST_ID, description="The night's `id`.", examples=[1])]
+After = Annotated[int, Query(ge=0, le=LARGEST_ID, description="A `cursor`: leave out this many states.")]
 
 _OF_A_NIGHT = errors(404, 422)
 _OF_A_BODY = errors(400, 408, 413, 415, 422)
@@ -111,7 +112,9 @@ def follow_states(
     sleeper: Sleeper,
     night_id: NightId,
     after: After = 0,
-    last_event_id: Annotated[int | None, Header(ge=0, le=LARGEST, description="Overrides `after`.")] = None,
+    last_event_id: Annotated[
+        int | None, Header(ge=0, le=LARGEST_ID, description="Overrides `after`.")
+    ] = None,
 ) -> Response:
     """A night's states as server-sent events: `data` is a `State`, and `id` its cursor.
 
@@ -202,7 +205,7 @@ def delete_correction(
     database: Store,
     sleeper: Sleeper,
     night_id: NightId,
-    correction_id: Annotated[int, Path(ge=0, le=LARGEST, description="The correction's `id`.")],
+    correction_id: Annotated[int, Path(ge=0, le=LARGEST_ID, description="The correction's `id`.")],
 ) -> None:
     """Undo a correction, and what it taught."""
     models = ready_to_learn(request)
@@ -215,7 +218,7 @@ def delete_correction(
 @router.get("/me/export", response_model=replies.Export)
 def export_user(database: Store, sleeper: Sleeper) -> Response:
     """Everything that is held on the user, as one JSON document, streamed a night at a time."""
-    return Stream(streams.export(database, sleeper), media_type="application/json")
+    return Stream(streams.user_export(database, sleeper), media_type="application/json")
 
 
 @router.delete("/me", status_code=204)

@@ -11,8 +11,8 @@ from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator
 from edgesleep.model import shipped_names
 from edgesleep.monitor import WORN_ON
 from edgesleep.samples import CHUNK_TYPES, Chunk
+from edgesleep.store.schema import LARGEST_ID
 
-LARGEST = 2**31 - 1
 _MOST_BATCHES = 100_000  # more than one a second for 24 h
 _YEARS = range(1970, 2100)
 _TEXT = r"^[^\x00-\x1f\x7f]*$"
@@ -20,7 +20,7 @@ _zones = functools.cache(lambda: zoneinfo.available_timezones() - {"localtime"})
 
 # Wide enough for any sensor's raw integers, and narrow enough that no feature overflows.
 _Number = Annotated[float, Field(ge=-1e10, le=1e10, allow_inf_nan=False)]
-_Epoch = Annotated[int, Field(ge=0, le=LARGEST)]
+_Epoch = Annotated[int, Field(ge=0, le=LARGEST_ID)]
 
 
 class _Body(BaseModel):

@@ -3,7 +3,7 @@
 import time
 from dataclasses import asdict
 from datetime import datetime, timedelta
-from typing import Annotated, Any
+from typing import Annotated
 from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
@@ -20,8 +20,10 @@ from edgesleep.server.access import (
     ready_to_learn,
 )
 from edgesleep.server.guard import PAGE
+from edgesleep.server.uploading import Json
 from edgesleep.store import epochs, learning, nights, sleepers
 from edgesleep.store.nights import StoredNight
+from edgesleep.store.schema import LARGEST_ID
 
 router = APIRouter(prefix=PAGE, include_in_schema=False)
 
@@ -32,12 +34,12 @@ def _ready_to_learn(request: Request, _: Annotated[int, Depends(page_sleeper)]) 
 
 OwnModels = Annotated[tuple[Model, ...], Depends(_ready_to_learn)]
 Sleeper = Annotated[int, Depends(page_sleeper)]
-Json = dict[str, Any]
+_Cursor = Annotated[int, Query(ge=0, le=LARGEST_ID)]
+_Epoch = Annotated[int, Body(ge=0, le=LARGEST_ID)]
 
 _NIGHTS_A_PAGE = 14
 _STALE_S = 120  # four epochs without a word from `live`
 _SIGNED_IN_S = 365 * 86400
-_LARGEST = 2**31 - 1
 _TRENDS = ("total_sleep_min", "onset_latency_min", "efficiency_percent", "wake_after_onset_min", "awakenings")
 
 
@@ -76,7 +78,7 @@ def history(
     database: Store,
     sleeper: Sleeper,
     dated: Annotated[float | None, Query(allow_inf_nan=False)] = None,
-    before: Annotated[int, Query(ge=0, le=_LARGEST)] = 0,
+    before: _Cursor = 0,
 ) -> Json:
     """``older`` is the query for the next page."""
     with database.read() as connection:
@@ -106,9 +108,7 @@ def trends(database: Store, sleeper: Sleeper, weeks: Annotated[int, Query(ge=1, 
 
 
 @router.get("/nights/{night_id}")
-def night_states(
-    database: Store, sleeper: Sleeper, night_id: int, after: Annotated[int, Query(ge=0, le=_LARGEST)] = 0
-) -> Json:
+def night_states(database: Store, sleeper: Sleeper, night_id: int, after: _Cursor = 0) -> Json:
     with database.read() as connection:
         night = own_night(connection, sleeper, night_id)
         entries = epochs.read(connection, night, after=after)
@@ -139,8 +139,8 @@ def add_mark(
     database: Store,
     sleeper: Sleeper,
     night_id: int,
-    first_epoch: Annotated[int, Body(ge=0, le=_LARGEST)],
-    last_epoch: Annotated[int, Body(ge=0, le=_LARGEST)],
+    first_epoch: _Epoch,
+    last_epoch: _Epoch,
     awake: Annotated[bool, Body()],
 ) -> None:
     with database.write() as connection:

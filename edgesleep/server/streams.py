@@ -10,7 +10,7 @@ from pydantic_core import to_json
 
 from edgesleep.errors import StoreError
 from edgesleep.server import uploading
-from edgesleep.store import epochs, nights, tokens, uploads, user_export
+from edgesleep.store import epochs, export, nights, tokens, uploads
 from edgesleep.store.database import Database
 
 _POLL_S = 1.0
@@ -55,10 +55,10 @@ def _poll(database: Database, token: str, night_id: int, cursor: int) -> tuple[l
     return uploading.shown(entries), "finished" if done else ""
 
 
-def export(database: Database, sleeper: int) -> Iterator[bytes]:
+def user_export(database: Database, sleeper: int) -> Iterator[bytes]:
     """The first part is read at once, so that a failure can still be answered as one."""
     with database.read() as connection:
-        head = {"format": _EXPORT_FORMAT, **user_export.of_sleeper(connection, sleeper)}
+        head = {"format": _EXPORT_FORMAT, **export.of_sleeper(connection, sleeper)}
         night_ids = [night.id for night in nights.history(connection, sleeper)]
 
     def parts() -> Iterator[bytes]:
@@ -70,7 +70,7 @@ def export(database: Database, sleeper: int) -> Iterator[bytes]:
                     continue
                 night = {
                     "night": uploading.describe(connection, upload),
-                    **user_export.of_night(connection, upload.night),
+                    **export.of_night(connection, upload.night),
                 }
             yield comma + to_json(night, inf_nan_mode="null")
             comma = b","

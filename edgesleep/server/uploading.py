@@ -20,7 +20,7 @@ from edgesleep.scoring.tracing import Entry, TracingMonitor
 from edgesleep.server import batch
 from edgesleep.server.bodies import NewNight
 from edgesleep.settings import Api
-from edgesleep.store import epochs, learning, nights, sleepers, uploads
+from edgesleep.store import epochs, nights, sleepers, uploads, writer
 from edgesleep.store.database import Database
 from edgesleep.store.uploads import ConflictError, Receipt, Upload
 
@@ -34,7 +34,7 @@ def start(database: Database, sleeper: int, new: NewNight, limits: Api) -> Json:
     wall = new.start and new.start.astimezone(ZoneInfo(new.time_zone))
     options: Json = {"start": wall, "lights_off_s": new.lights_off_s, "prior": new.prior}
     with database.read() as connection:
-        profile = learning.profile_for_night(connection, sleeper)
+        profile = writer.tonight_profile(connection, sleeper, None)
     monitor = TracingMonitor(new.model, profile=profile, worn_on=new.worn_on, **options)
     checkpoint = epochs.pack(monitor.save())
     with database.write() as connection:
@@ -45,11 +45,11 @@ def start(database: Database, sleeper: int, new: NewNight, limits: Api) -> Json:
         if uploads.open_count(connection, sleeper) >= limits.open_nights:
             detail = f"at most {limits.open_nights} nights may be unfinished: finish or delete one"
             raise ConflictError("too_many_open_nights", detail)
-        night = nights.begin(
+        night = writer.begin(
             connection, sleeper, name=new.name, source=uploads.SOURCE, zone=new.time_zone, **options
         )
         uploads.begin(connection, night, new.key)
-        return describe(connection, Upload(epochs.append(connection, night, [], checkpoint), False, 1, None))
+        return describe(connection, Upload(writer.append(connection, night, [], checkpoint), False, 1, None))
 
 
 def push(database: Database, sleeper: int, night_id: int, sequence: int, chunks: Sequence[Chunk]) -> Json:
@@ -73,7 +73,7 @@ def push(database: Database, sleeper: int, night_id: int, sequence: int, chunks:
         receipt = Receipt(sequence, digest, night.state_count, night.state_count + len(entries), tally)
         with database.write() as connection:
             if _lock_unchanged(connection, upload):
-                epochs.append(connection, night, entries, checkpoint)
+                writer.append(connection, night, entries, checkpoint)
                 uploads.record(connection, night, receipt)
                 return _answer(receipt, entries)
 
@@ -133,12 +133,9 @@ def _close(database: Database, upload: Upload, *, abandoned: bool) -> bool:
     with database.write() as connection:
         if not _lock_unchanged(connection, upload):
             return False
-        night = epochs.append(connection, upload.night, monitor.entries(), None)
+        night = writer.finish(connection, upload.night, monitor.entries(), monitor, strict=True)
         if abandoned:
             uploads.set_abandoned(connection, night)
-        # A night that ends days late must not replace a later one's baselines.
-        if nights.history(connection, night.sleeper_id, limit=1, finished=True)[0].id == night.id:
-            learning.night_finished(connection, night, monitor)
     return True
 
 

@@ -20,7 +20,7 @@ from edgesleep.store.nights import StoredNight
 from edgesleep.store.schema import checkpoints, feature_lists, nights, states
 from edgesleep.summary import Summary, summarize
 
-_OF_STATE = ("epoch", "final", "state", "p_wake", "model", "stage", "p_stage")
+STATE_COLUMNS = ("epoch", "final", "state", "p_wake", "model", "stage", "p_stage")
 # Built once: building a statement costs more than running it.
 _ADVANCE = nights.update().where(
     nights.c.id == sa.bindparam("night"), nights.c.state_count == sa.bindparam("had"), ~nights.c.finished
@@ -90,12 +90,14 @@ def read(
     connection: sa.Connection, night: StoredNight, after: int = 0, limit: int | None = None
 ) -> list[Entry]:
     """The states in the order given, leaving out the first ``after``. They come without their features."""
-    query = sa.select(*(states.c[name] for name in _OF_STATE), states.c.counts, states.c.bpm)
+    query = sa.select(*(states.c[name] for name in STATE_COLUMNS), states.c.counts, states.c.bpm)
     query = query.where(states.c.night_id == night.id, states.c.number > after)
     entries = []
     for *values, counts, bpm in connection.execute(query.order_by(states.c.number).limit(limit)):
         time_s = values[0] * EPOCH_S
-        state = State(time=time_s, start=night.wall_time(time_s), **dict(zip(_OF_STATE, values, strict=True)))
+        state = State(
+            time=time_s, start=night.wall_time(time_s), **dict(zip(STATE_COLUMNS, values, strict=True))
+        )
         entries.append(Entry(state, counts, bpm))
     return entries
 
@@ -122,7 +124,7 @@ def summary(connection: sa.Connection, night: StoredNight) -> Summary:
 
 
 def _row(entry: Entry) -> dict[str, Any]:
-    row = {name: getattr(entry.state, name) for name in _OF_STATE}
+    row = {name: getattr(entry.state, name) for name in STATE_COLUMNS}
     return row | {"counts": entry.counts, "bpm": entry.bpm, "features": entry.features}
 
 

@@ -1,11 +1,11 @@
-"""A stored night as CSV, JSON or EDF+ annotations. docs/store.md describes the formats."""
+"""A stored night as CSV, JSON or EDF+ annotations (see docs/nights.md), and all that is held on a sleeper."""
 
 import csv
 import io
 import json
 import re
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import groupby
 from typing import Any
 
@@ -14,12 +14,12 @@ import sqlalchemy as sa
 from edgesleep.samples import EPOCH_S
 from edgesleep.scoring.tracing import Entry
 from edgesleep.states import State
-from edgesleep.store import epochs
+from edgesleep.store import epochs, schema, uploads
 from edgesleep.store.nights import StoredNight
-from edgesleep.store.schema import marks
 from edgesleep.summary import Summary
 
 _JSON_FORMAT = 1
+_OF_MARK = ("first_epoch", "last_epoch", "awake")
 _COLUMNS = (
     *("epoch", "time", "start", "state", "p_wake", "final", "stage", "model"),
     *("counts", "bpm", "mark", "night", "name", "sensor"),
@@ -51,12 +51,8 @@ class WholeNight:
 
 
 def load(connection: sa.Connection, night: StoredNight) -> WholeNight:
-    query = sa.select(marks.c.first_epoch, marks.c.last_epoch, marks.c.awake)
-    rows = connection.execute(query.where(marks.c.night_id == night.id).order_by(marks.c.id))
-    marked = [dict(row._mapping) for row in rows]
-    return WholeNight(
-        night, epochs.summary(connection, night), latest(epochs.read(connection, night)), marked
-    )
+    entries = latest(epochs.read(connection, night))
+    return WholeNight(night, epochs.summary(connection, night), entries, _marks(connection, night, *_OF_MARK))
 
 
 def latest(entries: Iterable[Entry]) -> list[Entry]:
@@ -117,6 +113,41 @@ FORMATS: Mapping[str, Callable[[WholeNight], bytes]] = {
     "edf": as_edf,
 }
 """By the suffix of their files."""
+
+
+def of_sleeper(connection: sa.Connection, sleeper_id: int) -> dict[str, Any]:
+    """All that is held on a sleeper apart from their nights, as plain data."""
+    sleepers, tokens = schema.sleepers.c, schema.tokens.c
+    query = sa.select(sleepers.name, sleepers.profile, sleepers.status).where(sleepers.id == sleeper_id)
+    found = _rows(connection, query)
+    issued = sa.select(tokens.id, tokens.created).where(tokens.sleeper_id == sleeper_id)
+    return (found[0] if found else {}) | {"tokens": _rows(connection, issued.order_by(tokens.created))}
+
+
+def of_night(connection: sa.Connection, night: StoredNight) -> dict[str, Any]:
+    """All that is held on a night apart from what `StoredNight.to_dict` shows. A missing feature is NaN."""
+    upload = schema.uploads.c
+    return {
+        "key": connection.scalar(sa.select(upload.key).where(upload.night_id == night.id)),
+        "prior": night.prior,
+        "updated": night.updated,
+        "states": [_epoch(entry) for entry in epochs.read(connection, night)],
+        "features": epochs.features(connection, night),
+        "corrections": _marks(connection, night, "id", *_OF_MARK, "created"),
+        "batches": [
+            asdict(one) | {"digest": one.digest.hex()} for one in uploads.receipts(connection, night)
+        ],
+        "checkpoint": epochs.checkpoint(connection, night),
+    }
+
+
+def _marks(connection: sa.Connection, night: StoredNight, *columns: str) -> list[dict[str, Any]]:
+    marks = schema.marks.c
+    return _rows(connection, sa.select(*marks[columns]).where(marks.night_id == night.id).order_by(marks.id))
+
+
+def _rows(connection: sa.Connection, query: sa.Executable) -> list[dict[str, Any]]:
+    return [dict(row) for row in connection.execute(query).mappings()]
 
 
 def _epoch(entry: Entry) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from edgesleep.model import HEADS, Model, load_model, night_epoch, shipped_names
 from edgesleep.personal.correction import learn_shift
 from edgesleep.personal.profile import LearningError, Profile, build
 from edgesleep.samples import EPOCH_S, Floats
-from edgesleep.scoring.tracing import NIGHT_EPOCH, TracingMonitor
+from edgesleep.scoring.tracing import NIGHT_EPOCH
 from edgesleep.store import epochs, nights, schema, sleepers
 from edgesleep.store.nights import StoredNight
 
@@ -34,16 +34,14 @@ class Mark:
     awake: bool
 
 
-def profile_for_night(connection: sa.Connection, sleeper_id: int) -> dict[str, Any] | None:
-    """What to give a new night's `TracingMonitor`."""
-    return sleepers.profile(connection, sleeper_id)
-
-
-def night_finished(connection: sa.Connection, night: StoredNight, monitor: TracingMonitor) -> None:
-    """Keep the baselines that the night was long enough to settle."""
-    if baselines := monitor.baselines():
-        profile = _profile(connection, night.sleeper_id)
-        _keep(connection, night.sleeper_id, replace(profile, baselines={**profile.baselines, **baselines}))
+def keep_baselines(connection: sa.Connection, night: StoredNight, baselines: dict[str, list[float]]) -> None:
+    """Put those that a finished night has settled in the profile, unless the sleeper has a newer night."""
+    if baselines:
+        profile = _profile(connection, night.sleeper_id)  # locked first: two nights may finish at once
+        if nights.is_newest(connection, night):
+            _keep(
+                connection, night.sleeper_id, replace(profile, baselines={**profile.baselines, **baselines})
+            )
 
 
 def marks(connection: sa.Connection, night: StoredNight) -> list[Mark]:
@@ -89,12 +87,11 @@ def remove_mark(
 
 def delete_night(connection: sa.Connection, night: StoredNight, *, models: Sequence[Model] = ()) -> None:
     """With what its marks taught; and with the baselines, if no later night can have replaced them."""
-    marked = marks(connection, night)
-    latest = nights.history(connection, night.sleeper_id, limit=1, finished=True)
+    marked, newest = marks(connection, night), nights.is_newest(connection, night)
     nights.delete(connection, night)
     if marked:
         _relearn(connection, night.sleeper_id, models)
-    if latest and latest[0].id == night.id and (profile := _profile(connection, night.sleeper_id)).baselines:
+    if newest and (profile := _profile(connection, night.sleeper_id)).baselines:
         _keep(connection, night.sleeper_id, replace(profile, baselines={}))
 
 

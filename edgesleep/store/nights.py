@@ -9,10 +9,9 @@ from zoneinfo import ZoneInfo
 import sqlalchemy as sa
 
 from edgesleep.samples import EPOCH_S
-from edgesleep.store.schema import nights
+from edgesleep.store.schema import LARGEST_ID, nights
 from edgesleep.summary import Summary
 
-_LARGEST_ID = 2**31 - 1
 _GET = nights.select().where(
     nights.c.sleeper_id == sa.bindparam("sleeper"), nights.c.id == sa.bindparam("night")
 )
@@ -99,7 +98,7 @@ def get(
     connection: sa.Connection, sleeper_id: int, night_id: int, *, lock: bool = False
 ) -> StoredNight | None:
     """The night, if it is this sleeper's. With ``lock``, no one else can change it in this transaction."""
-    if not 0 <= night_id <= _LARGEST_ID:
+    if not 0 <= night_id <= LARGEST_ID:
         return None
     row = connection.execute(_LOCK if lock else _GET, {"sleeper": sleeper_id, "night": night_id}).first()
     return StoredNight(**row._mapping) if row else None

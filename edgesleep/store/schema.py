@@ -5,6 +5,8 @@ from typing import Any
 import sqlalchemy as sa
 
 REVISION = "0002"
+LARGEST_ID = 2**31 - 1
+"""The most that an integer column holds on PostgreSQL: an id, an epoch or a cursor."""
 
 metadata = sa.MetaData()
 

@@ -1,50 +1,168 @@
 """The one way in which a night is stored, whether it comes from a file, a sensor or an upload."""
 
+import hashlib
+import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
-from dataclasses import replace
+from dataclasses import asdict, replace
 from datetime import datetime
 from functools import partial
 from typing import Any
 
 import sqlalchemy as sa
 
+from edgesleep.errors import StoreError
 from edgesleep.personal.profile import LearningError, Profile
 from edgesleep.samples import EPOCH_S
 from edgesleep.scoring.nights import Night
 from edgesleep.scoring.tracing import Entry, TracingMonitor
 from edgesleep.settings import Settings
-from edgesleep.store import epochs, learning, nights, sleepers
-from edgesleep.store.database import Database
+from edgesleep.store import epochs, learning, schema, sleepers
+from edgesleep.store.database import Database, insert_if_absent
 from edgesleep.store.nights import StoredNight
+from edgesleep.summary import Summary
+
+_NIGHTS, _CHECKPOINTS = schema.nights, schema.checkpoints
+# Built once: building a statement costs more than running it.
+_ADVANCE = _NIGHTS.update().where(
+    _NIGHTS.c.id == sa.bindparam("night"), _NIGHTS.c.state_count == sa.bindparam("had"), ~_NIGHTS.c.finished
+)
+_ADD = schema.states.insert()
+_REPLACE = _CHECKPOINTS.update().where(_CHECKPOINTS.c.night_id == sa.bindparam("night"))
 
 
 def tonight_profile(
-    connection: sa.Connection, sleeper: int | None, note: Callable[[str], None]
+    connection: sa.Connection, sleeper: int | None, note: Callable[[str], None] | None
 ) -> dict[str, Any] | None:
     """The ``profile`` to give a new night's `TracingMonitor`. It only reads.
 
     Args:
         sleeper: An id, as from ``sleepers.find(connection, settings.sleeper)``; None for someone new.
         note: Is told of a profile that cannot be used. The night is then scored without one.
+
+    Raises:
+        LearningError: The profile cannot be used, and there is no ``note``.
     """
     saved = None if sleeper is None else sleepers.profile(connection, sleeper)
     try:
         Profile.from_dict(saved)
     except LearningError as error:
+        if note is None:
+            raise
         note(f"{error}; tonight is scored without it")
         return None
     return saved
 
 
-def finish(
-    connection: sa.Connection, night: StoredNight, entries: Sequence[Entry], monitor: TracingMonitor | None
+def begin(
+    connection: sa.Connection,
+    sleeper_id: int,
+    *,
+    name: str,
+    source: str,
+    start: datetime | None,
+    zone: str,
+    sensor: str | None = None,
+    lights_off_s: float = 0.0,
+    prior: bool = True,
 ) -> StoredNight:
-    """Add the last states, and keep the ``monitor``'s baselines unless the sleeper has a newer night."""
-    night = epochs.append(connection, night, entries, None)
-    if monitor and nights.is_newest(connection, night):
-        with suppress(LearningError):  # reported when a night begins; it must not hold up the states
-            learning.night_finished(connection, night, monitor)
+    """Add a night with no states yet.
+
+    Args:
+        source: ``live``, ``replay``, ``demo`` or ``api``.
+        start: The wall time of 0 s, if known.
+        zone: An IANA name.
+        lights_off_s: Seconds from the start.
+        prior: Whether the time-of-night prior is applied.
+    """
+    now = time.time()
+    values = {
+        "sleeper_id": sleeper_id,
+        "name": name.encode(errors="replace").decode(),  # a folder's name need not be UTF-8
+        "source": source,
+        "sensor": sensor,
+        "start": start.timestamp() if start else None,
+        "dated": start.timestamp() if start else now,
+        "zone": zone,
+        "lights_off_s": lights_off_s,
+        "prior": prior,
+        "updated": now,
+        "state_count": 0,
+        "epoch_count": 0,
+        "finished": False,
+    }
+    return StoredNight(**connection.execute(_NIGHTS.insert().returning(_NIGHTS), values).one()._mapping)
+
+
+def set_start(connection: sa.Connection, night: StoredNight, start: datetime) -> None:
+    """Correct the wall time of 0 s, after the clock has been set."""
+    if (unix_s := start.timestamp()) != night.start:
+        connection.execute(
+            _NIGHTS.update().where(_NIGHTS.c.id == night.id), {"start": unix_s, "dated": unix_s}
+        )
+
+
+def append(
+    connection: sa.Connection,
+    night: StoredNight,
+    entries: Sequence[Entry],
+    checkpoint: dict[str, Any] | bytes | None,
+    known: Summary | None = None,
+) -> StoredNight:
+    """Add states, and replace the checkpoint, packed or not. Without one, the night is finished.
+
+    Its summary is then worked out from its states, unless it is ``known``.
+
+    Raises:
+        StoreError: The stored night is no longer as ``night`` says.
+    """
+    changes: dict[str, Any] = {
+        "updated": time.time(),
+        "state_count": night.state_count + len(entries),
+        "epoch_count": max([night.epoch_count, *(entry.state.epoch + 1 for entry in entries)]),
+        "finished": checkpoint is None,
+    }
+    if not connection.execute(_ADVANCE, changes | {"night": night.id, "had": night.state_count}).rowcount:
+        raise StoreError(f"night {night.id} has been deleted, or changed by another process")
+    if entries:
+        lists = {
+            names: _list_id(connection, names) for names in {e.feature_names for e in entries if e.features}
+        }
+        rows = [
+            _row(entry)
+            | {"night_id": night.id, "number": number, "feature_list": lists.get(entry.feature_names)}
+            for number, entry in enumerate(entries, night.state_count + 1)
+        ]
+        connection.execute(_ADD, rows)
+    if checkpoint is None:
+        connection.execute(_CHECKPOINTS.delete().where(_CHECKPOINTS.c.night_id == night.id))
+        changes["summary"] = asdict(known or epochs.summary(connection, night))
+        connection.execute(_NIGHTS.update().where(_NIGHTS.c.id == night.id), {"summary": changes["summary"]})
+    else:
+        data = {"data": checkpoint if isinstance(checkpoint, bytes) else epochs.pack(checkpoint)}
+        if not connection.execute(_REPLACE, data | {"night": night.id}).rowcount:
+            connection.execute(_CHECKPOINTS.insert(), data | {"night_id": night.id})
+    return replace(night, **changes)
+
+
+def finish(
+    connection: sa.Connection,
+    night: StoredNight,
+    entries: Sequence[Entry],
+    monitor: TracingMonitor | None,
+    *,
+    strict: bool = False,
+) -> StoredNight:
+    """Add the last states, and keep the ``monitor``'s baselines unless the sleeper has a newer night.
+
+    Raises:
+        LearningError: The profile cannot be used, and ``strict``. Otherwise it is left as it is.
+    """
+    night = append(connection, night, entries, None)
+    try:
+        learning.keep_baselines(connection, night, monitor.baselines() if monitor else {})
+    except LearningError:
+        if strict:
+            raise
     return night
 
 
@@ -77,7 +195,7 @@ def save_replay(
     """
     with database.write() as connection:
         sleeper = sleepers.ensure(connection, settings.sleeper)
-        new = partial(nights.begin, connection, sleeper, source="replay", zone=settings.zone(), prior=prior)
+        new = partial(begin, connection, sleeper, source="replay", zone=settings.zone(), prior=prior)
         if found is None:
             whole = new(name=name, start=start, lights_off_s=lights_off_s)
             return [finish(connection, whole, entries, monitor).id]
@@ -87,8 +205,19 @@ def save_replay(
             own = [_moved(entry, first) for entry in entries if first <= entry.state.epoch <= last]
             row = new(name=f"{name}, night {number}", start=night.start)
             # The store's own summary takes epoch 0 for lights off, and would call the onset latency 0.
-            ids.append(epochs.append(connection, row, own, None, night.summary).id)
+            ids.append(append(connection, row, own, None, night.summary).id)
         return ids
+
+
+def _row(entry: Entry) -> dict[str, Any]:
+    row = {name: getattr(entry.state, name) for name in epochs.STATE_COLUMNS}
+    return row | {"counts": entry.counts, "bpm": entry.bpm, "features": entry.features}
+
+
+def _list_id(connection: sa.Connection, names: tuple[str, ...]) -> int:
+    list_id = int.from_bytes(hashlib.sha256(" ".join(names).encode()).digest()[:7])
+    insert_if_absent(connection, schema.feature_lists, id=list_id, names=list(names))
+    return list_id
 
 
 def _moved(entry: Entry, first: int) -> Entry:

@@ -25,7 +25,7 @@ from edgesleep.live.recorder import read_setup
 from edgesleep.personal.profile import MOST_SHIFT
 from edgesleep.samples import Contact, HeartRate
 from edgesleep.settings import Live, Settings
-from edgesleep.store import epochs, learning, nights, schema, sleepers
+from edgesleep.store import epochs, learning, nights, schema, sleepers, writer
 from edgesleep.store.database import Database
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -196,7 +196,7 @@ def test_a_store_that_fails_from_the_start_is_reported_once_and_caught_up(bed):
 def test_a_full_disk_keeps_a_bounded_backlog(bed):
     append = Mock(side_effect=StoreError("database or disk is full"))
     bed.patch(keeper, "_BACKLOG_STATES", 10)
-    bed.run("www", lambda: bed.patch(epochs, "append", append), "w" * 20)
+    bed.run("www", lambda: bed.patch(writer, "append", append), "w" * 20)
     assert len(bed.shown()) == 46
     assert bed.notes().count("disk is full") == 1
     assert "10 states could not be stored" in bed.notes()
@@ -241,7 +241,7 @@ def test_the_first_format_of_a_live_checkpoint_is_resumed(bed):
     bed.killed_after("w" * 6)
     saved = json.loads((FIXTURES / "checkpoint-1-live.json").read_text())
     with bed.writing() as connection:
-        epochs.append(connection, nights.get(connection, 1, 1), [], saved)
+        writer.append(connection, nights.get(connection, 1, 1), [], saved)
     bed.later(300, 300)
     bed.run("www")
     assert bed.letters() == ["w" * 6 + "." * 10 + "www"]

@@ -16,7 +16,7 @@ from edgesleep.server import listening
 from edgesleep.server.app import create_app
 from edgesleep.settings import Api, Server, Settings
 from edgesleep.states import State
-from edgesleep.store import epochs, nights, sleepers, tokens
+from edgesleep.store import sleepers, tokens, writer
 
 # In Berlin this is 01:30, half an hour before the clocks go forward.
 START = datetime.fromisoformat("2026-03-29T00:30Z")
@@ -40,8 +40,8 @@ def entries(names, first=0, final=True):
 def add_night(database, names=HOUR, *, sleeper="me", name="A night", start=START, finished=True):
     with database.write() as connection:
         owner = sleepers.ensure(connection, sleeper)
-        night = nights.begin(connection, owner, name=name, source="live", start=start, zone="Europe/Berlin")
-        return epochs.append(connection, night, entries(names), None if finished else {})
+        night = writer.begin(connection, owner, name=name, source="live", start=start, zone="Europe/Berlin")
+        return writer.append(connection, night, entries(names), None if finished else {})
 
 
 def add_token(database, sleeper="me"):

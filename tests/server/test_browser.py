@@ -5,7 +5,7 @@ import pytest
 from selenium.webdriver import ActionChains, Keys
 from selenium.webdriver.support.wait import WebDriverWait
 
-from edgesleep.store import epochs, sleepers
+from edgesleep.store import sleepers, writer
 from tests.server.serving import START, add_night, add_token, chromium, entries, resize, served
 
 
@@ -54,7 +54,7 @@ def test_the_empty_page_gives_way_to_a_night_that_grows_with_a_provisional_tail(
     page.shows("Awake", "#headline")
     assert page.count("#chart .provisional") == 0
     with database.write() as connection:
-        epochs.append(connection, night, entries(["sleep"] * 10, 20, final=False), {})
+        writer.append(connection, night, entries(["sleep"] * 10, 20, final=False), {})
         status = {"sensor": "H10", "connected": True, "battery_percent": 71, "updated": time.time()}
         sleepers.set_status(connection, night.sleeper_id, status)
     page.shows("Asleep", "#headline")

@@ -1,6 +1,6 @@
 from datetime import timedelta
 
-from edgesleep.store import epochs, sleepers
+from edgesleep.store import sleepers, writer
 from tests.server.serving import START, add_night, entries
 
 
@@ -8,7 +8,7 @@ def test_a_cursor_gives_only_the_states_that_are_new(database, client):
     night = add_night(database, ["wake"] * 3, finished=False)
     cursor = client.get("/page/nights/1").json()["cursor"]
     with database.write() as connection:
-        epochs.append(connection, night, entries(["sleep"], 3, final=False), {})
+        writer.append(connection, night, entries(["sleep"], 3, final=False), {})
     reply = client.get(f"/page/nights/1?after={cursor}").json()
     assert [(s["epoch"], s["state"], s["final"]) for s in reply["states"]] == [(3, "sleep", False)]
     assert reply["cursor"] == 4

@@ -13,7 +13,7 @@ from alembic.migration import MigrationContext
 from edgesleep import Monitor
 from edgesleep.errors import StoreError
 from edgesleep.scoring.tracing import Entry
-from edgesleep.store import epochs, export, nights, schema, sleepers
+from edgesleep.store import epochs, export, nights, schema, sleepers, writer
 from edgesleep.store.database import Database, migrate
 from tests import nights as signals
 from tests.states import spelled
@@ -138,7 +138,7 @@ def test_a_failed_transaction_leaves_nothing(database):
         night = keep(connection, spelled("W"), checkpoint={"at": 1})
     repeated = [Entry(state) for state in spelled("WS")[::-1]]
     with pytest.raises(StoreError, match="UNIQUE"), database.write() as connection:
-        epochs.append(connection, night, repeated, {"at": 2})
+        writer.append(connection, night, repeated, {"at": 2})
     with database.read() as connection:
         assert nights.get(connection, night.sleeper_id, night.id) == night
         assert epochs.checkpoint(connection, night) == {"at": 1}
@@ -148,9 +148,9 @@ def test_a_failed_transaction_leaves_nothing(database):
 def test_a_second_writer_of_a_night_is_refused(database):
     with database.write() as connection:
         night = keep(connection, [], checkpoint={})
-        epochs.append(connection, night, [Entry(spelled("w")[0])], {})
+        writer.append(connection, night, [Entry(spelled("w")[0])], {})
         with pytest.raises(StoreError, match="changed by another process"):
-            epochs.append(connection, night, [Entry(spelled("W")[0])], {})
+            writer.append(connection, night, [Entry(spelled("W")[0])], {})
 
 
 def test_a_deleted_night_takes_its_rows_and_its_number_with_it(database):

@@ -9,7 +9,7 @@ from edgesleep import load_model
 from edgesleep.errors import EdgesleepError
 from edgesleep.personal.correction import learn_shift
 from edgesleep.scoring.tracing import TracingMonitor
-from edgesleep.store import epochs, learning, nights, sleepers
+from edgesleep.store import learning, sleepers, writer
 from edgesleep.store.database import Database
 from tests.nights import finals, heart_rate, intervals, run
 
@@ -23,11 +23,10 @@ def connection(tmp_path):
 def sleep(connection, chunk=None, who="me", model=None, **options):
     """Score and keep a night as `live` would."""
     sleeper = sleepers.ensure(connection, who)
-    monitor = TracingMonitor(model, profile=learning.profile_for_night(connection, sleeper), **options)
+    monitor = TracingMonitor(model, profile=writer.tonight_profile(connection, sleeper, None), **options)
     states = run(heart_rate(20) if chunk is None else chunk, monitor=monitor)
-    night = nights.begin(connection, sleeper, name="n", source="live", start=None, zone="UTC", **options)
-    night = epochs.append(connection, night, monitor.entries(), None)
-    learning.night_finished(connection, night, monitor)
+    night = writer.begin(connection, sleeper, name="n", source="live", start=None, zone="UTC", **options)
+    night = writer.finish(connection, night, monitor.entries(), monitor)
     return night, np.array([state.p_wake for state in finals(states)])
 
 
@@ -94,11 +93,11 @@ def test_a_model_that_is_not_shipped_learns_when_it_is_given(connection):
 def test_only_a_long_night_replaces_the_baselines_and_deleting_it_forgets_them(connection):
     beats = heart_rate(125)
     night, _ = sleep(connection, beats)
-    kept = learning.profile_for_night(connection, 1)
+    kept = sleepers.profile(connection, 1)
     assert kept["baselines"]
     learning.set_use_baselines(connection, 1, True)
     nap, _ = sleep(connection, type(beats)(beats.time[:200], beats.values[:200] + 30))
-    assert learning.profile_for_night(connection, 1)["baselines"] == kept["baselines"]
+    assert sleepers.profile(connection, 1)["baselines"] == kept["baselines"]
     learning.delete_night(connection, nap)
     learning.delete_night(connection, night)
     assert not learning.describe(connection, 1)["has_baselines"]
@@ -115,4 +114,4 @@ def test_bad_marks_and_sensitivities_are_refused_and_change_nothing(connection):
         with pytest.raises(EdgesleepError, match="from -1 to 1"):
             learning.set_sensitivity(connection, 1, value)
     assert learning.marks(connection, night) == []
-    assert learning.profile_for_night(connection, 1) is None
+    assert sleepers.profile(connection, 1) is None

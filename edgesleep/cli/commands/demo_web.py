@@ -6,13 +6,13 @@ import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from datetime import datetime, timedelta
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import sqlalchemy as sa
 
 from edgesleep import settings
 from edgesleep.cli.terminal.messages import note
@@ -21,8 +21,9 @@ from edgesleep.scoring.tracing import Entry, TracingMonitor
 from edgesleep.server import listening
 from edgesleep.server.app import create_app
 from edgesleep.states import State
-from edgesleep.store import epochs, nights, sleepers
+from edgesleep.store import sleepers, writer
 from edgesleep.store.database import Database
+from edgesleep.store.nights import StoredNight
 from firmware_sim import Night, simulate_night
 
 Blocks = Callable[[Night, float, int], Iterator[tuple[Chunk, ...]]]
@@ -46,11 +47,14 @@ def serve(args: argparse.Namespace, blocks: Blocks) -> None:
     ):
         with database.write() as connection:
             sleeper = sleepers.ensure(connection, shown.sleeper)
+            begin = partial(
+                writer.begin, connection, sleeper, name="Simulated night", source="demo", zone=chosen.zone()
+            )
             rng = np.random.default_rng(args.seed)
             for days in range(_PAST_NIGHTS, 0, -1):
-                past = _begin(connection, sleeper, bedtime - timedelta(days, minutes=rng.uniform(-45, 45)))
-                epochs.append(connection, past, _as_simulated(rng.uniform(6.5, 8.5), args.seed + days), None)
-            tonight = _begin(connection, sleeper, bedtime)
+                past = begin(start=bedtime - timedelta(days, minutes=rng.uniform(-45, 45)))
+                writer.finish(connection, past, _as_simulated(rng.uniform(6.5, 8.5), args.seed + days), None)
+            tonight = begin(start=bedtime)
         steps, stop = _score(database, tonight, args, blocks), threading.Event()
         next(steps, None)
         # `any` takes a step after each wait, until the night ends or the wait is cut short.
@@ -61,12 +65,6 @@ def serve(args: argparse.Namespace, blocks: Blocks) -> None:
         finally:
             stop.set()
         job.result()
-
-
-def _begin(connection: sa.Connection, sleeper: int, start: datetime) -> nights.StoredNight:
-    return nights.begin(
-        connection, sleeper, name="Simulated night", source="demo", start=start, zone=str(start.tzinfo)
-    )
 
 
 def _as_simulated(hours: float, seed: int) -> list[Entry]:
@@ -85,7 +83,7 @@ def _as_simulated(hours: float, seed: int) -> list[Entry]:
 
 
 def _score(
-    database: Database, stored: nights.StoredNight, args: argparse.Namespace, blocks: Blocks
+    database: Database, stored: StoredNight, args: argparse.Namespace, blocks: Blocks
 ) -> Iterator[None]:
     """Score and store tonight: much of it in the first step, then an epoch a step."""
     night, monitor = simulate_night(args.hours, args.seed), TracingMonitor(args.model)
@@ -100,11 +98,11 @@ def _score(
     _keep(database, stored, monitor, going=False)
 
 
-def _keep(
-    database: Database, stored: nights.StoredNight, monitor: TracingMonitor, *, going: bool
-) -> nights.StoredNight:
+def _keep(database: Database, stored: StoredNight, monitor: TracingMonitor, *, going: bool) -> StoredNight:
     with database.write() as connection:
         sleepers.set_status(
             connection, stored.sleeper_id, _STATUS | {"connected": going, "updated": time.time()}
         )
-        return epochs.append(connection, stored, monitor.entries(), monitor.save() if going else None)
+        if going:
+            return writer.append(connection, stored, monitor.entries(), monitor.save())
+        return writer.finish(connection, stored, monitor.entries(), monitor)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from edgesleep.cli.commands.nights import load_night
 from edgesleep.cli.options.storage import add_store_arguments
-from edgesleep.errors import EdgesleepError
+from edgesleep.errors import OptionError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,9 +23,9 @@ def run(args: argparse.Namespace) -> None:
 
     name = args.format or (args.output.suffix[1:].lower() if args.output else "csv")
     if name not in FORMATS:
-        raise EdgesleepError(f"{args.output}: expected a .csv, .json or .edf file, or else --format")
+        raise OptionError(f"{args.output}: expected a .csv, .json or .edf file, or else --format")
     if name == "edf" and not args.output and sys.stdout.isatty():
-        raise EdgesleepError("EDF is not text: give --output FILE.edf")
+        raise OptionError("EDF is not text: give --output FILE.edf")
     data = FORMATS[name](load_night(args, args.night))
     if args.output:
         args.output.write_bytes(data)
