@@ -26,7 +26,7 @@ import numpy as np
 
 from edgesleep import Acceleration, HeartRate
 from edgesleep.scoring.tracing import TracingMonitor
-from edgesleep.store import epochs, nights, sleepers, tokens, uploads
+from edgesleep.store import sleepers, tokens, uploads, writer
 from edgesleep.store.database import Database
 from firmware_sim import simulate_night
 
@@ -68,11 +68,11 @@ def _enrol(location: str, count: int) -> list[Sleeper]:
     with Database(location) as database, database.write() as connection:
         for number in range(count):
             sleeper_id = sleepers.ensure(connection, f"load {number}")
-            night = nights.begin(
+            night = writer.begin(
                 connection, sleeper_id, name="", source=uploads.SOURCE, start=None, zone="UTC"
             )
             uploads.begin(connection, night, None)
-            epochs.append(connection, night, [], checkpoint)
+            writer.append(connection, night, [], checkpoint)
             people.append(Sleeper(tokens.create(connection, sleeper_id)[1], night.id))
     return people
 

@@ -17,7 +17,7 @@ import sqlalchemy as sa
 from edgesleep.samples import EPOCH_S
 from edgesleep.scoring.tracing import Entry
 from edgesleep.states import State
-from edgesleep.store import epochs, nights, schema, sleepers
+from edgesleep.store import schema, sleepers, writer
 from edgesleep.store.database import Database
 from firmware_sim import simulate_night
 
@@ -35,11 +35,11 @@ def _fill(connection: sa.Connection) -> None:
     ]
     sleeper = sleepers.ensure(connection, "me")
     begun = [
-        nights.begin(connection, sleeper, name="Simulated", source="demo", start=start, zone="Europe/Berlin")
+        writer.begin(connection, sleeper, name="Simulated", source="demo", start=start, zone="Europe/Berlin")
         for start in (_FIRST + timedelta(days) for days in range(_NIGHTS))
     ]
-    first = epochs.append(connection, begun[0], entries, None)
-    epochs.append(connection, begun[-1], entries, {})
+    first = writer.append(connection, begun[0], entries, None)
+    writer.append(connection, begun[-1], entries, {})
     states, copied = schema.states, schema.nights.c.id.between(2, _NIGHTS - 1)
     for night in begun[1:-1]:
         rows = sa.select(sa.literal(night.id), *list(states.c)[1:]).where(states.c.night_id == first.id)
