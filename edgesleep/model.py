@@ -35,7 +35,24 @@ _SHIPPED = _PACKAGE / "models" if (_PACKAGE / "models").is_dir() else _PACKAGE.p
 
 
 class Model:
-    """A loaded model. It holds no state, so any number of monitors can share it."""
+    """A loaded model, as `load_model` gives it. It holds no state, so any number of monitors can share it.
+
+    Args:
+        content: The bytes of a model file.
+        origin: What error messages call the file.
+
+    Attributes:
+        name: What `State.model` calls it.
+        signals: The signals that it reads.
+        features: The names of its input columns, in order.
+        classes: The names of its output columns, wake first.
+        metadata: All that the file says of itself, such as its training data and scores.
+
+    >>> model = load_model("motion")
+    >>> probabilities, threshold = model.predict("final", np.zeros((3, len(model.features))), None)
+    >>> probabilities.shape
+    (3, 2)
+    """
 
     def __init__(self, content: bytes, origin: str) -> None:
         options = onnxruntime.SessionOptions()
@@ -77,20 +94,26 @@ class Model:
     def predict(
         self, head: str, features: ArrayLike, since_lights_off: ArrayLike | None
     ) -> tuple[Floats, Floats]:
-        """Each row's class probabilities, wake first, and the p_wake from which it is called wake.
+        """Score rows of features.
 
-        ``since_lights_off`` is in epochs; None turns the time-of-night prior off.
+        Args:
+            head: ``"provisional"`` or ``"final"``.
+            features: One row an epoch, with the columns that `features` names.
+            since_lights_off: For each row, the 30 s epochs since lights off. None turns the prior off.
+
+        Returns:
+            Each row's class probabilities, wake first, and the p_wake from which it is called wake.
         """
         return self.answer(head, features, since_lights_off)[:2]
 
     def is_up(self, features: ArrayLike) -> NDArray[np.bool_]:
-        """The rows in which the person is plainly up and about; none, if the model has not learnt that."""
+        """Which rows of ``features`` show someone plainly up and about; none, if it has not learnt that."""
         return self.answer(HEADS[0], features, None)[2]
 
     def answer(
         self, head: str, features: ArrayLike, since_lights_off: ArrayLike | None
     ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """`predict` and `is_up` from one run of the graph."""
+        """`predict` and `is_up` from one run of the graph. It takes the arguments of `predict`."""
         rows = np.asarray(features, dtype=np.float32)
         epochs = np.full(len(rows), -1) if since_lights_off is None else np.maximum(since_lights_off, 0)
         probabilities, threshold, *margin = self._session.run(
@@ -118,7 +141,17 @@ ModelSource: TypeAlias = str | os.PathLike[str] | bytes | Model
 
 
 def load_model(source: ModelSource) -> Model:
-    """Load a shipped model by name, or a model file by its path or its content."""
+    """Load a model, to look at it or to share it among monitors.
+
+    Args:
+        source: A shipped model's name, or the path or bytes of an ``.onnx`` file. A model is returned as is.
+
+    Raises:
+        ModelError: There is no such model, or the file is damaged or needs a newer edgesleep.
+
+    >>> load_model("motion-hr")
+    <Model 'motion-hr' for counts, heart_rate>
+    """
     if isinstance(source, Model):
         return source
     if isinstance(source, bytes):

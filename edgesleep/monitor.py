@@ -1,6 +1,6 @@
 """The streaming core: chunks in, states out."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -9,7 +9,7 @@ import numpy as np
 
 from edgesleep import checkpoint, odds
 from edgesleep.bedtime import Bedtime
-from edgesleep.errors import CheckpointError, ModelError, SampleError
+from edgesleep.errors import CheckpointError, ModelError, OptionError, SampleError
 from edgesleep.features import posture
 from edgesleep.features.registry import lookup
 from edgesleep.features.stream import GRACE_S, FeatureStream, Row
@@ -24,7 +24,6 @@ from edgesleep.model import (
     shipped_names,
     weights_for,
 )
-from edgesleep.recording import LONGEST_NIGHT_S
 from edgesleep.samples import EPOCH_S, Chunk, Floats
 from edgesleep.signals.sources import SOURCES, derivable
 from edgesleep.stages import decide
@@ -44,16 +43,32 @@ class _Answer(NamedTuple):
 class Monitor:
     """Scores one night as its samples come. Once made, it touches no clock, thread, socket or file.
 
-    ``model`` is a shipped model's name, a file or a loaded model; by default each epoch gets the best
-    shipped model that its signals allow. ``start`` is the wall time at 0 s. The time-of-night prior counts
-    from ``lights_off_s``; turn ``prior`` off for naps and all-day wear. An epoch waits ``grace_s`` for a
-    signal that lags behind the others.
+    Each 30 s epoch gets a provisional state as it closes, and a final one 10 epochs later. Someone who is
+    plainly up is awake, and the time-of-night prior waits until they have gone to bed.
 
-    Someone who is plainly up is awake, and the prior waits until they have gone to bed. The model tells; but
-    with ``worn_on="chest"``, and acceleration whose x axis runs along the trunk, an upright trunk does.
+    Args:
+        model: A shipped model's name, a file, or a loaded model. By default each epoch gets the best
+            shipped model that its signals allow.
+        start: The wall time at 0 s. Without a zone, it is local time.
+        lights_off_s: Seconds from the start to lights off, from which the prior counts.
+        prior: Whether to use the time of night. Turn it off for naps and all-day wear.
+        grace_s: Seconds, up to 3600, that an epoch waits for a signal that lags behind the others.
+        worn_on: ``"chest"``, ``"arm"`` or ``"wrist"``. On the chest, with the x axis along the trunk,
+            an upright trunk shows that the person is up. Elsewhere the model tells.
+
+    Raises:
+        OptionError: An argument is out of range.
+        ModelError: The model cannot be loaded.
+
+    >>> from edgesleep import HeartRate
+    >>> monitor = Monitor()
+    >>> states = monitor.push(HeartRate(range(70), [60] * 70))
+    >>> [(state.epoch, state.final, state.model) for state in states]
+    [(0, False, 'hr'), (1, False, 'hr')]
+    >>> monitor = Monitor.restore(monitor.save())
+    >>> [state.epoch for state in monitor.finish() if state.final]
+    [0, 1, 2]
     """
-
-    _also: tuple[str, ...] = ()  # features for a subclass, computed if the models read their signals anyway
 
     def __init__(
         self,
@@ -66,11 +81,11 @@ class Monitor:
         worn_on: str | None = None,
     ) -> None:
         if not abs(lights_off_s) < 1e9:
-            raise SampleError(f"lights_off_s must be seconds from the start of the night, not {lights_off_s}")
+            raise OptionError(f"lights_off_s must be seconds from the start of the night, not {lights_off_s}")
         if not 0 <= grace_s <= 3600:
-            raise SampleError(f"grace_s must be from 0 to 3600, not {grace_s}")
+            raise OptionError(f"grace_s must be from 0 to 3600, not {grace_s}")
         if worn_on not in (None, *WORN_ON):
-            raise SampleError(f"worn_on must be one of {', '.join(WORN_ON)}, or None, not {worn_on!r}")
+            raise OptionError(f"worn_on must be one of {', '.join(WORN_ON)}, or None, not {worn_on!r}")
         self._chosen = None if model is None else load_model(model)
         self._start = start if start is None or start.tzinfo else start.astimezone()
         self._lights_off_s = float(lights_off_s)
@@ -79,25 +94,44 @@ class Monitor:
         self._bedtime = Bedtime(lights_off_s)
         self._handovers = {head: Handover() for head in HEADS}
         self._finished = False
-        self._one_night_only = False  # these two are for `prior_for_one_night`
-        self._held: list[Row] | None = None
         models = _with_fallbacks(self._chosen)
         read = {signal for model in models for signal in model.signals}
-        also = [feature.name for feature in lookup(self._also) if feature.signal in read]
+        also = [feature.name for feature in lookup(self._also()) if feature.signal in read]
         also += [posture.elevation.name] if worn_on == "chest" else []
-        self._names = tuple(dict.fromkeys([*(name for model in models for name in model.features), *also]))
-        column = {name: index for index, name in enumerate(self._names)}
+        names = tuple(dict.fromkeys([*(name for model in models for name in model.features), *also]))
+        column = {name: index for index, name in enumerate(names)}
         self._models = [(model, np.array([column[name] for name in model.features])) for model in models]
         self._elevation = column[posture.elevation.name] if worn_on == "chest" else None
-        self._stream = FeatureStream(self._names, float(grace_s))
+        self._stream = FeatureStream(names, float(grace_s))
+        self._attach(self._stream, models)
 
     def push(self, *chunks: Chunk) -> list[State]:
-        """Take in samples, and return the states that they complete."""
+        """Take in samples. How they are divided among calls does not change the result.
+
+        Args:
+            chunks: Samples of any signals, stamped in seconds from the start of the night.
+
+        Returns:
+            The states that they complete, in the order in which they came about.
+
+        Raises:
+            SampleError: The stamps or units are plainly wrong, or the night is finished.
+        """
         self._refuse_if_finished()
         return self._answer(self._stream.push(chunks))
 
     def advance(self, time_s: float) -> list[State]:
-        """Say that the night has reached ``time_s``, so that epochs close while no samples come."""
+        """Let time pass, so that epochs close while no samples come.
+
+        Args:
+            time_s: Seconds from the start that the night has reached.
+
+        Returns:
+            The states that this completes.
+
+        Raises:
+            SampleError: That is over 24 h after the latest time so far, or the night is finished.
+        """
         self._refuse_if_finished()
         return self._answer(self._stream.advance(time_s))
 
@@ -109,7 +143,14 @@ class Monitor:
         return self._answer(self._stream.finish())
 
     def require(self, signals: Iterable[str]) -> None:
-        """Raise `ModelError` unless the model can run on these recorded signals."""
+        """Check, before any samples come, that the model can run.
+
+        Args:
+            signals: The names of the signals that will come, such as `Recording.signals`.
+
+        Raises:
+            ModelError: The model needs another signal, or no shipped model scores these.
+        """
         signals = set(signals)
         has = ", ".join(sorted(signals)) or "no signal"
         if not self._chosen and not any(model.signals <= derivable(signals) for model, _ in self._models):
@@ -149,7 +190,15 @@ class Monitor:
 
     @classmethod
     def restore(cls, saved: dict[str, Any], model: ModelSource | None = None) -> Self:
-        """Go on from what `save` returned. A model that is not shipped must be given again."""
+        """Make a monitor that goes on where another was saved.
+
+        Args:
+            saved: What `save` returned, in this version of edgesleep or an earlier one.
+            model: The model, which must be given again if it is not a shipped one.
+
+        Raises:
+            CheckpointError: The data is damaged or too new, or its model is missing.
+        """
         try:
             saved = checkpoint.current(saved)
             if model is None and saved["model"]:
@@ -175,24 +224,33 @@ class Monitor:
             raise CheckpointError(f"the checkpoint is damaged: {type(error).__name__}: {error}") from error
         return monitor
 
+    # The seams. A subclass may override or call the next six methods, and touches nothing else here.
+
+    def _also(self) -> tuple[str, ...]:
+        """More features to compute, if the models read their signals anyway."""
+        return ()
+
+    def _attach(self, stream: FeatureStream, models: Sequence[Model]) -> None:
+        """Is shown, before any samples come, what will make the rows and what will score them."""
+
+    def _answer(self, rows: Iterable[Row]) -> list[State]:
+        """Score rows. An override may hold them back, and pass them on later in the same order."""
+        return [self._state(row) for row in rows]
+
+    def _drop_prior(self) -> None:
+        """Score all further rows without the time of night."""
+        self._prior = False
+
+    def _corrected(self, probabilities: Floats, model: Model, head: str) -> Floats:
+        """May change a model's probabilities before the epoch is called."""
+        return probabilities
+
+    def _answered(self, row: Row, state: State, bedtime_s: float | None) -> None:
+        """Is shown each state. ``bedtime_s`` is where the prior begins, if that is not lights off."""
+
     def _refuse_if_finished(self) -> None:
         if self._finished:
             raise SampleError("this night is finished: make a new Monitor for the next one")
-
-    def _answer(self, rows: Iterable[Row]) -> list[State]:
-        if self._one_night_only:
-            rows = list(rows)
-            self._prior = self._prior and not runs_for_days(self)
-            if self._held is not None:
-                self._held += rows
-                if self._prior and not self._finished:
-                    return []
-                rows, self._held = self._held, None
-        return [self._state(row) for row in rows]
-
-    def _corrected(self, probabilities: Floats, model: Model, head: str) -> Floats:
-        """Where a subclass may have its say before the epoch is called."""
-        return probabilities
 
     def _is_up(self, row: Row, by_model: bool) -> bool:
         """Whether the person is plainly up. The trunk knows better than the model, where it is seen."""
@@ -206,6 +264,8 @@ class Monitor:
         if not row.final:
             up = answer.up if answer else self._is_up(row, False)
             self._bedtime.see(row.epoch, up=up, asleep=state.state == "sleep" if state.model else None)
+        origin_s = self._bedtime.origin_s
+        self._answered(row, state, None if origin_s == self._lights_off_s else origin_s)
         return state
 
     def _call(self, row: Row, since: int | None, answer: _Answer | None) -> State:
@@ -243,19 +303,6 @@ class Monitor:
     def _margin(self, row: Row, since: int | None, name: str) -> float | None:
         answer = self._predict(row, since, name)
         return float(odds.margins(answer.probabilities, answer.threshold)[0]) if answer else None
-
-
-def prior_for_one_night(monitor: Monitor, *, wait: bool) -> None:
-    """Have the prior go off if the samples outlast a night, which spares a pass to learn their length.
-
-    With ``wait``, no state is given until that is known, so that all of them have the prior or none has.
-    """
-    monitor._one_night_only, monitor._held = True, [] if wait else None
-
-
-def runs_for_days(monitor: Monitor) -> bool:
-    """Whether the samples so far outlast a night."""
-    return monitor._stream.cutter.clock > LONGEST_NIGHT_S
 
 
 def _with_fallbacks(chosen: Model | None) -> list[Model]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from itertools import groupby
 from operator import itemgetter
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
@@ -18,6 +18,8 @@ LONGEST_NIGHT_S = 16 * 3600.0
 
 _LONGEST_GAP_S = 60 * MAX_GAP_S  # longer than a battery lasts; stamps beyond it are a broken clock
 _RESUMED_S = 600.0  # after a gap of days, samples that go on for less than this are strays
+
+_T = TypeVar("_T")
 
 Hypnogram: TypeAlias = Mapping[int, str]
 """The stage (W, N1, N2, N3 or R) of each scored epoch, by epoch number. Unscored epochs are absent."""
@@ -42,11 +44,23 @@ class Source(Protocol):
 
 
 class Recording:
-    """The signals of one night, as chunks with their wall-clock ``start``, or as a source that has both.
+    """The signals of one night, or of many days. `read` makes one from a file, and `score` scores it.
 
-    ``labels`` is called only by `hypnogram`, so scoring never touches a hypnogram. Nights of one ``subject``
-    share a fold; by default it is what precedes any `_` in the name. ``notes`` say what the reader chose.
-    Counts whose ``count_scale`` is ``"other"`` get a scale-free model by default.
+    Args:
+        name: What messages and reports call it.
+        chunks: The samples, in any order, or a `Source` that reads them as they are needed.
+        start: The wall time of 0 s, if known. A `Source` has its own.
+        labels: Returns the scored stages. Only `hypnogram` calls it, so scoring never sees them.
+        subject: Nights of one subject share a fold. By default it is what precedes any ``_`` in the name.
+        notes: What the reader chose, such as a channel or a unit, for its user to be told.
+        count_scale: ``"other"`` for counts that are not ActiGraph's. They get a scale-free model by default.
+
+    >>> from edgesleep import HeartRate
+    >>> night = Recording("ann_monday", [HeartRate([0, 20, 40], [61, 60, 58])])
+    >>> night.subject, sorted(night.signals)
+    ('ann', ['heart_rate'])
+    >>> [len(chunk) for (chunk,) in night.blocks(30)]
+    [2, 1]
     """
 
     def __init__(
@@ -78,19 +92,31 @@ class Recording:
         return self._source.signals
 
     def hypnogram(self) -> Hypnogram | None:
-        """Read the scored stages, or return None if the recording has none."""
+        """Read the stage (W, N1, N2, N3 or R) of each scored epoch, by its number; None if there are none."""
         return self._labels() if self._labels else None
 
     def blocks(self, seconds: float = EPOCH_S) -> Iterator[tuple[Chunk, ...]]:
-        """Yield the samples in time order, ``seconds`` at a time, ready for `Monitor.push`."""
+        """Yield the samples in time order, ``seconds`` at a time, ready for `Monitor.push`.
+
+        Args:
+            seconds: The length of a block. A block without samples is left out.
+        """
         parts = (part for stretch in self._source.stretches() for part in _cut(_ordered(stretch), seconds))
         for _, group in groupby(parts, itemgetter(0)):
             blocks = [block for _, block in group]
             yield blocks[0] if len(blocks) == 1 else _joined(blocks)
 
 
-def across_gaps(blocks: Iterable[tuple[Chunk, ...]]) -> Iterator[tuple[Chunk, ...] | float]:
-    """The blocks, and before a gap of days the times to `Monitor.advance` to, lest what follows be lost."""
+def feed(
+    blocks: Iterable[tuple[Chunk, ...]],
+    push: Callable[[tuple[Chunk, ...]], _T],
+    advance: Callable[[float], _T],
+) -> Iterator[_T]:
+    """Push each block, and yield the results. Advance through a gap of days, lest what follows be lost."""
+    return (advance(step) if isinstance(step, float) else push(step) for step in _across_gaps(blocks))
+
+
+def _across_gaps(blocks: Iterable[tuple[Chunk, ...]]) -> Iterator[tuple[Chunk, ...] | float]:
     reached: float | None = None
     held: list[tuple[Chunk, ...]] = []
     for block in blocks:
@@ -127,8 +153,8 @@ def in_memory(recording: Recording) -> bool:
 def length_s(recording: Recording, enough_s: float) -> float:
     """How far a monitor's clock would get. Reading stops once that is beyond ``enough_s``."""
     cutter = EpochCutter(0.0, Tally())
-    for step in across_gaps(recording.blocks(_RESUMED_S)):
-        list(cutter.advance(step) if isinstance(step, float) else cutter.push(step))
+    for epochs in feed(recording.blocks(_RESUMED_S), cutter.push, cutter.advance):
+        list(epochs)
         if cutter.clock > enough_s:
             break
     return max(cutter.clock, 0.0)

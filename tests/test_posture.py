@@ -13,10 +13,10 @@ from edgesleep.ble import pmd_frames
 from edgesleep.cli import main
 from edgesleep.features.registry import names_for
 from edgesleep.formats.tables.writer import heading, lines
-from edgesleep.live.recorder import read_setup
+from edgesleep.scoring.setup import read_setup
 from edgesleep.scoring.tracing import TracingMonitor
 from edgesleep.settings import Settings
-from edgesleep.store import learning, nights, saving
+from edgesleep.store import learning, nights, writer
 from edgesleep.store.database import Database
 from tests.nights import between, finals, run, without
 
@@ -162,7 +162,9 @@ def test_a_mark_is_learnt_from_with_the_prior_that_its_epochs_had(tmp_path):
         run(*chest((0, 1200)), monitor=monitor)
         with Database(tmp_path / f"{number}.db") as database:
             stored = {"start": None, "lights_off_s": options.get("lights_off_s", 0.0)}
-            saving.save_night(database, Settings(time_zone="UTC"), "night", monitor.entries(), stored)
+            writer.save_replay(
+                database, Settings(time_zone="UTC"), "night", monitor, monitor.entries(), **stored
+            )
             with database.write() as connection:
                 learning.add_mark(connection, nights.get(connection, 1, 1), 42, 55, False)
                 taught.append(learning.describe(connection, 1)["corrections"])

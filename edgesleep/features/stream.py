@@ -1,6 +1,6 @@
 """Samples in, rows of features out. The monitor and the trainer both get their features here."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -30,6 +30,9 @@ class FeatureStream:
     """Yields each epoch's row twice: as it closes, and when the future half of its window has come."""
 
     def __init__(self, names: Sequence[str], grace_s: float = GRACE_S) -> None:
+        self.names = tuple(names)
+        self.tap: Callable[[RawEpoch], None] | None = None
+        """Is given each epoch's samples as it closes."""
         self._window = Window(lookup(names))
         self.tally = Tally()
         self.cutter = EpochCutter(grace_s, self.tally)
@@ -50,6 +53,8 @@ class FeatureStream:
 
     def _rows(self, epochs: Iterable[RawEpoch]) -> Iterator[Row]:
         for epoch in epochs:
+            if self.tap:
+                self.tap(epoch)
             signals = self._sources.update(epoch)
             if signals == {} and not epoch.complete:
                 continue

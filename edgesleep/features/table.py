@@ -2,12 +2,13 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
 
-from edgesleep.features.stream import FeatureStream, Row
-from edgesleep.recording import Recording, across_gaps
+from edgesleep.features.stream import FeatureStream
+from edgesleep.recording import Recording, feed
 from edgesleep.samples import Floats
 from edgesleep.signals.bad_samples import Tally
 
@@ -31,13 +32,7 @@ class FeatureTable:
 
 def extract(recording: Recording, names: Sequence[str]) -> FeatureTable:
     stream = FeatureStream(names)
-    rows: list[Row] = []
-    for step in across_gaps(recording.blocks(BLOCK_S)):
-        rows += (
-            row
-            for row in (stream.advance(step) if isinstance(step, float) else stream.push(step))
-            if row.final
-        )
-    rows += [row for row in stream.finish() if row.final]
+    fed = chain.from_iterable(feed(recording.blocks(BLOCK_S), stream.push, stream.advance))
+    rows = [row for row in chain(fed, stream.finish()) if row.final]
     values = np.array([row.values for row in rows]).reshape(len(rows), len(names))
     return FeatureTable(tuple(names), values, tuple(row.signals for row in rows), stream.tally)

@@ -1,59 +1,19 @@
 """A recording folder that grows an epoch at a time, and its ``night.json``: how the night was scored."""
 
-import json
 import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import asdict, dataclass, replace
+from dataclasses import replace
 from datetime import datetime
 from itertools import count
 from pathlib import Path
 from typing import Any, Self
 
-from edgesleep import checkpoint
 from edgesleep.errors import RecordingError
 from edgesleep.formats.tables.signal_files import SIGNAL_COLUMNS
 from edgesleep.formats.tables.writer import heading, lines
 from edgesleep.samples import Chunk
-
-_SETUP, _FORMAT = "night.json", 2
-
-
-@dataclass(frozen=True)
-class Setup:
-    """What a replay needs besides the samples."""
-
-    start: datetime | None
-    lights_off_s: float = 0.0
-    prior: bool = True
-    model: str | None = None
-    profile: dict[str, Any] | None = None
-    end: dict[str, float] | None = None
-    """The monitor's ``clock_s`` and the night's ``reached_s``, once it is finished."""
-    worn_on: str | None = None
-
-
-def read_setup(folder: Path) -> Setup | None:
-    path = folder / _SETUP
-    if not path.is_file():
-        return None
-    try:
-        data = json.loads(path.read_bytes())
-        if data["format"] not in (1, _FORMAT):
-            raise RecordingError(f"{path}: it has format {data['format']}: upgrade edgesleep")
-        return Setup(
-            data["start"] and checkpoint.decode_time(data["start"]),
-            float(data["lights_off_s"]),
-            bool(data["prior"]),
-            data["model"] and str(data["model"]),
-            data["profile"],
-            data["end"] and {name: float(data["end"][name]) for name in ("clock_s", "reached_s")},
-            None if data["format"] == 1 else data["worn_on"],
-        )
-    except (LookupError, TypeError, ValueError) as error:
-        raise RecordingError(
-            f"{path}: damaged ({type(error).__name__}: {error}); remove it to replay with defaults"
-        ) from None
+from edgesleep.scoring.setup import SETUP_FILE, Setup, read_setup
 
 
 def check_folder(root: Path) -> None:
@@ -128,14 +88,9 @@ class Recorder:
                 os.truncate(path, self._sizes[signal])
 
     def _write_setup(self, setup: Setup) -> None:
-        data = {
-            "format": _FORMAT,
-            **asdict(setup),
-            "start": setup.start and checkpoint.encode_time(setup.start),
-        }
-        draft = self._folder / f".{_SETUP}"
-        _write(draft, "wb", json.dumps(data) + "\n")
-        draft.replace(self._folder / _SETUP)
+        draft = self._folder / f".{SETUP_FILE}"
+        _write(draft, "wb", setup.to_json() + "\n")
+        draft.replace(self._folder / SETUP_FILE)
 
     @contextmanager
     def _guard(self) -> Iterator[None]:

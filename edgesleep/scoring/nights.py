@@ -20,7 +20,12 @@ _LONGEST_LATENCY = 180 * _MINUTE
 
 @dataclass(frozen=True)
 class Night:
-    """A night within a longer recording. Its ``states``, one an epoch, keep that recording's numbers."""
+    """A night within a longer recording, as `find_nights` gives it.
+
+    Args:
+        states: One for each 30 s epoch. Their numbers and times count from the start of the recording.
+        summary: The sleep parameters of these epochs.
+    """
 
     states: tuple[State, ...]
     summary: Summary
@@ -34,7 +39,18 @@ class Night:
 def find_nights(states: Iterable[State], lights_off_s: float | None = None) -> list[Night]:
     """The long stretches that are mostly sleep, at any time of day, each from first sleep to last.
 
-    The latest state of each epoch counts. Only a night that begins at ``lights_off_s`` has an onset latency.
+    Args:
+        states: As from `score`. The latest state of each epoch counts.
+        lights_off_s: Seconds from the start to lights off, if known. The night that follows begins then,
+            and it alone has an onset latency.
+
+    Returns:
+        The nights in time order. Each holds at least 160 minutes of sleep.
+
+    >>> names = ["wake"] * 600 + ["sleep"] * 840 + ["wake"] * 600
+    >>> (night,) = find_nights(State(n, n * 30.0, name, 0.5, True) for n, name in enumerate(names))
+    >>> night.states[0].epoch, night.summary.total_sleep_min
+    (600, 420.0)
     """
     latest = {state.epoch: state for state in states}
     if not latest:

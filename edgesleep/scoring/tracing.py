@@ -1,13 +1,14 @@
 """A monitor that also hands out what lay behind each state, for keeping and drawing."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
 
 from edgesleep.errors import CheckpointError
-from edgesleep.features.stream import Row
+from edgesleep.features.stream import FeatureStream, Row
 from edgesleep.model import Model, ModelSource, night_epoch
 from edgesleep.monitor import Monitor
 from edgesleep.odds import shifted
@@ -32,22 +33,31 @@ class Entry:
 class TracingMonitor(Monitor):
     """Gives the same states as a `Monitor`, but for a sleeper's ``profile``. Call `entries` after a push."""
 
-    _also = ("counts", "hr_bpm", "rr_mean_ms")
-
     def __init__(self, *arguments: Any, profile: dict[str, Any] | None = None, **options: Any) -> None:
-        super().__init__(*arguments, **options)
+        self._profile = Profile.from_dict(profile)
         self._entries: list[Entry] = []
-        self._shown = {name: self._names.index(name) for name in self._also if name in self._names}
-        self._builds = {model: build(model) for model, _ in self._models}
-        given = Profile.from_dict(profile)
-        if given.use_baselines:
-            for name, baseline in self._stream.baselines.items():
-                baseline.start_from(given.baselines.get(name, []))
-        self._profile = replace(given, baselines={})  # from here on they are part of the stream's state
+        super().__init__(*arguments, **options)
+
+    def _also(self) -> tuple[str, ...]:
+        return ("counts", "hr_bpm", "rr_mean_ms")
+
+    def _attach(self, stream: FeatureStream, models: Sequence[Model]) -> None:
+        self._traced = stream
+        self._shown = {name: stream.names.index(name) for name in self._also() if name in stream.names}
+        self._builds = {model: build(model) for model in models}
+        if self._profile.use_baselines:
+            for name, baseline in stream.baselines.items():
+                baseline.start_from(self._profile.baselines.get(name, []))
+        self._profile = replace(self._profile, baselines={})  # from here on they are the stream's state
+
+    @property
+    def clock_s(self) -> float:
+        """The latest time that is known to have come."""
+        return max(self._traced.cutter.clock, 0.0)
 
     def baselines(self) -> dict[str, list[float]]:
         """Those that have settled, for the next night's profile."""
-        return {name: values for name, one in self._stream.baselines.items() if (values := one.summary())}
+        return {name: values for name, one in self._traced.baselines.items() if (values := one.summary())}
 
     def save(self) -> dict[str, Any]:
         return super().save() | ({} if self._profile == Profile() else {"profile": self._profile.to_dict()})
@@ -69,16 +79,14 @@ class TracingMonitor(Monitor):
     def _corrected(self, probabilities: Floats, model: Model, head: str) -> Floats:
         return shifted(probabilities, self._profile.shift(self._builds[model], head))
 
-    def _state(self, row: Row) -> State:
-        state = super()._state(row)
+    def _answered(self, row: Row, state: State, bedtime_s: float | None) -> None:
         seen = {n: float(row.values[i]) for n, i in self._shown.items() if not math.isnan(row.values[i])}
         bpm = seen.get("hr_bpm", 60_000 / seen["rr_mean_ms"] if "rr_mean_ms" in seen else None)
-        kept = self._kept(row, state) if row.final and state.model else ((), None)
+        kept = self._kept(row, state, bedtime_s) if row.final and state.model else ((), None)
         self._entries.append(Entry(state, seen.get("counts"), bpm, *kept))
-        return state
 
-    def _kept(self, row: Row, state: State) -> tuple[tuple[str, ...], bytes]:
-        names, values = self._names, row.values
-        if (origin_s := self._bedtime.origin_s) != self._lights_off_s:
-            names, values = (*names, NIGHT_EPOCH), np.append(values, night_epoch(state.time, origin_s))
+    def _kept(self, row: Row, state: State, bedtime_s: float | None) -> tuple[tuple[str, ...], bytes]:
+        names, values = self._traced.names, row.values
+        if bedtime_s is not None:
+            names, values = (*names, NIGHT_EPOCH), np.append(values, night_epoch(state.time, bedtime_s))
         return names, values.astype("<f4").tobytes()

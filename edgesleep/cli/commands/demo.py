@@ -7,12 +7,13 @@ from functools import partial
 import numpy as np
 
 from edgesleep.cli.options.arguments import add_scoring_arguments, positive
-from edgesleep.cli.playback import play
+from edgesleep.cli.playback import show
 from edgesleep.cli.terminal.display import Display, on_terminal
 from edgesleep.cli.terminal.messages import note
-from edgesleep.errors import SampleError, SettingsError
+from edgesleep.errors import OptionError
 from edgesleep.monitor import Monitor
 from edgesleep.samples import Acceleration, Chunk, HeartRate, Intervals
+from edgesleep.scoring.playback import play
 from firmware_sim import Night, simulate_night
 
 _RATE_HZ = 50
@@ -42,21 +43,21 @@ def run(args: argparse.Namespace) -> None:
     monitor = Monitor(args.model)
     monitor.require({kind.signal for kind in (Acceleration, HeartRate, Intervals)})
     if args.web and args.json:
-        raise SettingsError("--web and --json cannot be combined")
+        raise OptionError("--web and --json cannot be combined")
     if args.web:
         from edgesleep.cli.commands import demo_web
 
         return demo_web.serve(args, _blocks)
     if args.port is not None:
-        raise SettingsError("--port needs --web")
+        raise OptionError("--port needs --web")
     night = simulate_night(args.hours, args.seed)
     title = f"Simulated night ({args.hours:g} h, seed {args.seed})"
     if args.json:
         note(title)
     speed = args.speed or (night.duration_s / _SHOW_S if on_terminal() and not args.json else None)
     display = Display(title, as_json=args.json, expected_epochs=len(night.stages))
-    if not play(monitor, partial(_blocks, night), display, speed):
-        raise SampleError(f"--hours {args.hours:g}: too short a night for any epoch to be scored")
+    if not show(monitor, play(monitor, partial(_blocks, night), speed), display):
+        raise OptionError(f"--hours {args.hours:g}: too short a night for any epoch to be scored")
 
 
 def _blocks(night: Night, seconds: float, first: int = 0) -> Iterator[tuple[Chunk, ...]]:

@@ -11,12 +11,9 @@ from edgesleep.cli.options import reading
 from edgesleep.cli.options.arguments import add_worn_on_argument, worn_on
 from edgesleep.cli.options.storage import add_store_arguments
 from edgesleep.cli.terminal.messages import note, note_bad_samples, printable
-from edgesleep.errors import EdgesleepError, RecordingError, StoreError
-from edgesleep.live.night import monitor_for
-from edgesleep.live.recorder import Setup, read_setup
-from edgesleep.monitor import prior_for_one_night, runs_for_days
-from edgesleep.scoring.nights import find_nights
-from edgesleep.scoring.recordings import PRIOR_OFF, model_for, run_through
+from edgesleep.errors import OptionError, RecordingError, StoreError
+from edgesleep.scoring.recordings import Replay
+from edgesleep.scoring.setup import read_setup
 from edgesleep.summary import summarize
 
 if TYPE_CHECKING:
@@ -42,7 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     kind = args.output.suffix[1:].lower() if args.output else "html"
     if kind not in ("html", "png"):
-        raise EdgesleepError(f"{args.output}: expected a .html or .png file")
+        raise OptionError(f"{args.output}: expected a .html or .png file")
     render = import_module(f"edgesleep.report.{kind}").render
     stem, charts = _stored(args) if args.night is None or args.night.isdecimal() else _scored(args)
     output = args.output or Path(f"{stem}.html")
@@ -56,7 +53,7 @@ def _stored(args: argparse.Namespace) -> "tuple[str, list[Chart]]":
     from edgesleep.report.chart import lay_out
 
     if args.model or args.channel or args.worn_on:
-        raise EdgesleepError(
+        raise OptionError(
             "--worn-on, --model and --channel are for a recording; a stored night is scored already"
         )
     try:
@@ -76,26 +73,16 @@ def _scored(args: argparse.Namespace) -> "tuple[str, list[Chart]]":
 
     recording = reading.read(Path(args.night), args)
     recorded = read_setup(Path(args.night))
-    setup = recorded or Setup(recording.start)
-    setup = replace(setup, worn_on=worn_on(args.worn_on, setup.worn_on))
-    model, remark = model_for(recording, args.model)
-    if remark:
-        note(f"{recording.name}: {remark}")
-    monitor = monitor_for(setup, model)
-    monitor.require(recording.signals)
-    if not recorded:
-        prior_for_one_night(monitor, wait=True)
-    run_through(monitor, recording)
+    replay = Replay(recording, note, args.model, worn_on=worn_on(args.worn_on, recorded), recorded=recorded)
+    monitor = replay.monitor(trace=True)
+    entries = latest(entry for _ in replay.play(monitor) for entry in monitor.entries())
     note_bad_samples(monitor.converted, monitor.dropped)
-    entries = latest(monitor.entries())
     if all(entry.state.p_wake is None for entry in entries):
         raise RecordingError(f"{args.night}: no epoch could be scored")
     name, states = printable(recording.name), [entry.state for entry in entries]
-    whole = lay_out(name, entries, summarize(states, setup.lights_off_s), setup.lights_off_s)
-    if recorded or not runs_for_days(monitor):
+    whole = lay_out(name, entries, summarize(states, replay.setup.lights_off_s), replay.setup.lights_off_s)
+    if (nights := replay.nights(states)) is None:
         return recording.name, [whole]
-    note(f"{recording.name}: {PRIOR_OFF}")
-    nights = find_nights(states)
     charts = [replace(whole, parameters=[("Nights found", str(len(nights)))])]
     for number, night in enumerate(nights, 1):
         own = entries[night.states[0].epoch : night.states[-1].epoch + 1]

@@ -5,8 +5,9 @@ import math
 from contextlib import suppress
 from datetime import datetime, time, timedelta
 
-from edgesleep.errors import SampleError
+from edgesleep.errors import OptionError
 from edgesleep.monitor import WORN_ON
+from edgesleep.scoring.setup import Setup
 
 
 def positive(text: str) -> float:
@@ -34,9 +35,9 @@ def add_worn_on_argument(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def worn_on(flag: str | None, recorded: str | None) -> str | None:
+def worn_on(flag: str | None, recorded: Setup | None) -> str | None:
     """What ``--worn-on`` says, or else the recording."""
-    return None if flag == "unknown" else flag or recorded
+    return None if flag == "unknown" else flag or (recorded.worn_on if recorded else None)
 
 
 def lights_off_seconds(text: str, start: datetime | None, duration_s: float) -> float:
@@ -48,7 +49,7 @@ def lights_off_seconds(text: str, start: datetime | None, duration_s: float) -> 
     if isinstance(moment, float):
         seconds = moment
     elif start is None:
-        raise SampleError(f"--lights-off {text}: the wall time is not known; give seconds from the start")
+        raise OptionError(f"--lights-off {text}: the wall time is not known; give seconds from the start")
     else:
         if isinstance(moment, datetime):
             candidates = [moment]
@@ -61,7 +62,7 @@ def lights_off_seconds(text: str, start: datetime | None, duration_s: float) -> 
         inside = [offset for offset in offsets if 0 <= offset <= duration_s]
         seconds = min(inside) if inside else max((o for o in offsets if o < 0), default=offsets[0])
     if seconds > duration_s:
-        raise SampleError(f"--lights-off {text}: the recording ends before that, at {duration_s:.0f} s")
+        raise OptionError(f"--lights-off {text}: the recording ends before that, at {duration_s:.0f} s")
     return seconds
 
 
@@ -73,4 +74,4 @@ def _parse_moment(text: str) -> float | time | datetime:
         return time.fromisoformat(text.zfill(5))
     with suppress(ValueError):
         return datetime.fromisoformat(text)
-    raise SampleError(f"--lights-off {text}: expected seconds from the start, HH:MM or an ISO 8601 time")
+    raise OptionError(f"--lights-off {text}: expected seconds from the start, HH:MM or an ISO 8601 time")

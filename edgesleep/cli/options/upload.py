@@ -4,16 +4,16 @@ import argparse
 import ipaddress
 import os
 from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
 from edgesleep.cli.options.storage import load_settings
-from edgesleep.cli.playback import Blocks
 from edgesleep.cli.terminal.messages import note
-from edgesleep.errors import ModelError, SettingsError
+from edgesleep.errors import ModelError, OptionError
 from edgesleep.model import shipped_names
-from edgesleep.monitor import Monitor
 from edgesleep.recording import Recording
+from edgesleep.scoring.playback import Blocks
+from edgesleep.scoring.recordings import Replay
 
 if TYPE_CHECKING:
     from edgesleep.client import RemoteMonitor
@@ -29,29 +29,26 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--token", help="better set EDGESLEEP_TOKEN, which other users cannot see")
 
 
-def begin(
-    args: argparse.Namespace, recording: Recording, model: str | None, options: dict[str, Any]
-) -> "RemoteMonitor":
+def begin(args: argparse.Namespace, replay: Replay) -> "RemoteMonitor":
     """Begin a night on the server, once all that can be checked here has been."""
     from edgesleep.client import Client, RemoteMonitor
 
     if args.save:
-        raise SettingsError("--save does not go with --server, which keeps the night itself")
+        raise OptionError("--save does not go with --server, which keeps the night itself")
     token = (args.token or os.environ.get("EDGESLEEP_TOKEN", "")).strip()
     if not token:
-        raise SettingsError(
-            "--server needs a token: set EDGESLEEP_TOKEN to one from `edgesleep tokens create`"
-        )
+        raise OptionError("--server needs a token: set EDGESLEEP_TOKEN to one from `edgesleep tokens create`")
     client = Client(args.server, token, note)
+    model = None if replay.model is None else str(replay.model)
     if model is not None and model not in shipped_names():
         raise ModelError(
             f"a server scores with shipped models only ({', '.join(shipped_names())}), not {model}"
         )
-    Monitor(model, **options).require(recording.signals)
+    replay.monitor()  # refuses bad options, and a model that does not suit the signals
     if _in_the_clear(args.server):
         note("over http:// the token and the samples travel unencrypted")
     zone = load_settings(args).zone()
-    return RemoteMonitor(client, model, name=recording.name, time_zone=zone, **options)
+    return RemoteMonitor(client, model, name=replay.recording.name, time_zone=zone, **replay.options)
 
 
 def blocks(recording: Recording, speed: float | None) -> Blocks:

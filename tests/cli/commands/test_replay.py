@@ -33,7 +33,7 @@ def test_paced_states_are_the_same_and_come_as_their_epochs_close(tmp_path, caps
     night = heart_rate_night(tmp_path, [*range(600), *range(1200, 1800)])
     unpaced = replayed(capsys, night)
     clock = Clock(capsys)
-    monkeypatch.setattr("edgesleep.cli.playback.time", clock)
+    monkeypatch.setattr("edgesleep.scoring.playback.time", clock)
     assert main(["replay", night, "--json", "--speed", "10"]) == 0
     clock.sleep(0)
     assert [line for _, line in clock.lines] == unpaced
@@ -46,7 +46,7 @@ def test_paced_states_are_the_same_and_come_as_their_epochs_close(tmp_path, caps
 
 def test_a_stamp_years_ahead_is_not_waited_for(tmp_path, capsys, monkeypatch):
     clock = Clock(capsys)
-    monkeypatch.setattr("edgesleep.cli.playback.time", clock)
+    monkeypatch.setattr("edgesleep.scoring.playback.time", clock)
     assert main(["replay", heart_rate_night(tmp_path, [*range(600), 10**8]), "--json", "--speed", "1"]) == 0
     assert clock.now == pytest.approx(599)
 
