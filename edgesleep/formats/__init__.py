@@ -1,4 +1,4 @@
-"""Recordings in: EDF files, and folders of CSV files, however they were saved."""
+"""Recordings in: tables, EDF, WFDB and the exports of actigraphs."""
 
 from edgesleep.formats.catalog import read, read_cohort
 

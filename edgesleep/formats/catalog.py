@@ -47,8 +47,31 @@ _EXPECTED = f"{folder.SIGNAL_FILES}, or {' or '.join(kind.name for kind in _FORM
 def read(path: str | os.PathLike[str], **keywords: Unpack[Keywords]) -> Recording:
     """Read a recording folder, a file of any known format, or ``"-"`` for a table on standard input.
 
-    ``channels`` names the EDF or WFDB channel for a signal, as in ``{"eeg": "EEG Pz-Oz"}``. The other
-    keywords say what a table does not: see docs/recordings.md.
+    Args:
+        path: The folder or file. The format is told from its content.
+        **keywords: What the file does not say itself. None stands for the default.
+
+    Keyword Args:
+        channels: The EDF or WFDB channel of a signal, as in ``{"eeg": "EEG Pz-Oz"}``; "" leaves it out.
+        columns: The heading, or the place from 1, of a table's column, as in ``{"heart_rate": "Pulse"}``.
+        units: The unit of a signal or of the time, as in ``{"rr": "s", "time": "ms"}``.
+        rate_hz: Rows a second, in a table with no times.
+        time_zone: The IANA zone of times that have no offset. The default is this machine's.
+        date_order: "dmy", "mdy" or "ymd", for dates such as 03/04/2025.
+        stage_numbers: How stages are numbered: "aasm" (4 is REM), "rk" (5 is REM) or "dreams" (5 is wake).
+        count_scale: Whose activity counts the file holds: "actigraph" or "other".
+
+    Returns:
+        The recording, with its times in seconds from its start.
+
+    Raises:
+        RecordingError: If it cannot be read, or could be read in two ways. The message names the cause.
+
+    Example:
+        >>> _ = Path("night.csv").write_text("time,Pulse\\n03/04/2025 23:00,61\\n03/04/2025 23:01,60\\n")
+        >>> night = read("night.csv", columns={"heart_rate": "Pulse"}, date_order="dmy", time_zone="UTC")
+        >>> night.name, sorted(night.signals), night.start.isoformat()
+        ('night', ['heart_rate'], '2025-04-03T23:00:00+00:00')
     """
     path, options = Path(path), Options.of(keywords)
     if single_table.is_stream(path):
@@ -78,7 +101,26 @@ def read(path: str | os.PathLike[str], **keywords: Unpack[Keywords]) -> Recordin
 
 
 def read_cohort(path: str | os.PathLike[str], **keywords: Unpack[Keywords]) -> list[Recording]:
-    """Read the recordings in a folder, in order of name. Hidden and unrelated entries are ignored."""
+    """Read the recordings in a folder, in order of name. Hidden and unrelated entries are ignored.
+
+    Args:
+        path: A folder of recording folders, or of files that are each a recording.
+        **keywords: Those of `read`, for every recording: ``channels``, ``columns``, ``units``, ``rate_hz``,
+            ``time_zone``, ``date_order``, ``stage_numbers`` and ``count_scale``.
+
+    Returns:
+        The recordings. The subject of each is its name up to the first underscore.
+
+    Raises:
+        RecordingError: If there is none, if one cannot be read, or if two have the same name.
+
+    Example:
+        >>> for name in ("ann_1", "ann_2"):
+        ...     Path("cohort", name).mkdir(parents=True)
+        ...     _ = Path("cohort", name, "heart_rate.csv").write_text("time,bpm\\n0,61\\n5,60\\n")
+        >>> [(night.name, night.subject) for night in read_cohort("cohort")]
+        [('ann_1', 'ann'), ('ann_2', 'ann')]
+    """
     path, options = Path(path), Options.of(keywords)
     recordings: dict[str, Recording] = {}
     for place, reader in _nights(path, options):

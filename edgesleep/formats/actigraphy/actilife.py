@@ -18,14 +18,13 @@ from edgesleep.formats.actigraphy.actilife_header import (
 from edgesleep.formats.actigraphy.actilife_raw import read_raw
 from edgesleep.formats.actigraphy.count_epochs import magnitude
 from edgesleep.formats.actigraphy.device_clock import (
-    DATE,
     counted_epochs,
-    date_order,
     moment,
     stamped_epochs,
     without_clock_changes,
 )
 from edgesleep.formats.options import Options
+from edgesleep.formats.text.dates import DATE, date_order
 from edgesleep.formats.text.decoding import head_text, text_blocks
 from edgesleep.formats.text.layout import Column
 from edgesleep.formats.text.table import read_rows

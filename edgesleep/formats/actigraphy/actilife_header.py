@@ -6,8 +6,9 @@ from datetime import datetime
 from pathlib import Path
 
 from edgesleep.errors import RecordingError
-from edgesleep.formats.actigraphy.device_clock import DATE, TIME, header_start
+from edgesleep.formats.actigraphy.device_clock import header_start
 from edgesleep.formats.options import Options
+from edgesleep.formats.text.dates import DATE, TIME
 from edgesleep.formats.text.layout import bare_rows, split_heading, splittings
 
 COUNT_AXES = ("axis1", "axis2", "axis3")

@@ -10,8 +10,9 @@ import numpy as np
 
 from edgesleep.errors import RecordingError
 from edgesleep.formats.actigraphy.actilife_header import COUNT_AXES, RAW_AXES, TIMES, Header
-from edgesleep.formats.actigraphy.device_clock import date_order, moment
+from edgesleep.formats.actigraphy.device_clock import moment
 from edgesleep.formats.options import Options
+from edgesleep.formats.text.dates import date_order
 from edgesleep.formats.text.decoding import text_blocks
 from edgesleep.formats.text.layout import Column, split_line
 from edgesleep.formats.text.table import read_rows

@@ -9,15 +9,9 @@ from pathlib import Path
 import numpy as np
 
 from edgesleep.errors import RecordingError
-from edgesleep.formats.actigraphy.device_clock import (
-    DATE,
-    TIME,
-    date_order,
-    moment,
-    stamped_epochs,
-    without_clock_changes,
-)
+from edgesleep.formats.actigraphy.device_clock import moment, stamped_epochs, without_clock_changes
 from edgesleep.formats.options import Options
+from edgesleep.formats.text.dates import DATE, TIME, date_order
 from edgesleep.formats.text.decoding import text_blocks
 from edgesleep.formats.text.layout import Column, split_line
 from edgesleep.formats.text.numbers import parse_number

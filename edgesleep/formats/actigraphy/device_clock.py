@@ -1,65 +1,24 @@
-"""Dates as actigraphs write them. Their clocks run on through a change to or from summer time."""
+"""The clocks of actigraphs, which run on through a change to or from summer time."""
 
-import re
-import unicodedata
-from collections.abc import Iterable
-from contextlib import suppress
-from datetime import UTC, date, datetime, tzinfo
+from datetime import UTC, datetime, tzinfo
 from pathlib import Path
 
 import numpy as np
 
 from edgesleep.errors import RecordingError
 from edgesleep.formats.actigraphy.count_epochs import check_interval, to_epochs
-from edgesleep.formats.options import DATE_ORDERS, Options
+from edgesleep.formats.options import Options
 from edgesleep.formats.text.times import Clock, main_span, since, usual_interval_s
 from edgesleep.samples import EPOCH_S, Counts, Floats
 
-DATE = re.compile(r"(?<!\d)(\d{1,4})([-/.])(\d\d?)\2(\d{1,4})(?!\d)")
-TIME = re.compile(r"\d\d?:\d\d")
 _HOUR_S = 3600.0
-_MONTHS = (
-    *("jan|ene|gen", "feb|fev", "mar|mrz|mrt", "apr|avr|abr", "may|mai|mei|mag|maj", "jun|juin|giu"),
-    *("jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott|out", "nov", "dec|dez|dic|des"),
-)
-
-
-def date_order(texts: Iterable[str], title: str = "") -> str | None:
-    """The order in which the dates of the rows lie closest together, and those of the title exist."""
-    rows = {found for text in texts for found in DATE.findall(text)}
-    marks = {found[1] for found in rows}
-    titled = [found for found in DATE.findall(title) if found[1] in marks]
-    spans = {}
-    for order in DATE_ORDERS:
-        with suppress(ValueError):
-            _days(titled, order)
-            days = _days(rows, order)
-            spans[order] = max(days) - min(days)
-    best = [order for order, span in spans.items() if span == min(spans.values())]
-    return best[0] if len(best) == 1 else None
-
-
-def _days(dates: Iterable[tuple[str, ...]], order: str) -> list[int]:
-    days = []
-    for first, _, second, third in dates:
-        year, month, day = (int((first, second, third)[order.index(part)]) for part in "ymd")
-        days.append(date(year + 2000 * (year < 100), month, day).toordinal())
-    return days
 
 
 def header_start(path: Path, day: str, time: str, options: Options) -> datetime:
-    """The start that a header gives, where the month may be a name."""
-    plain = unicodedata.normalize("NFKD", day).encode("ascii", "ignore").decode().lower()
-    numbers, text = re.findall(r"\d{1,4}", plain), "/".join(re.findall(r"\d+", plain))
-    month = next((n for n, names in enumerate(_MONTHS, 1) if re.search(rf"\b(?:{names})", plain)), None)
-    if month and len(numbers) == 2:
-        year, number = numbers if len(numbers[0]) == 4 else numbers[::-1]
-        text = f"{int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000)}/{month}/{number}"
-    elif DATE.fullmatch(day):
-        text = day
+    """The start that a header gives."""
     clock = Clock(path, options)
     try:
-        return moment(path, clock.stamp(f"{text} {time}"), clock.zone)
+        return moment(path, clock.stamp(f"{day} {time}"), clock.zone)
     except ValueError as error:
         raise RecordingError(f"{path}: the start {f'{day} {time}'[:60]!r} {error}") from None
 

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, tzinfo
 from functools import partial
 from pathlib import Path
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from edgesleep.errors import RecordingError
 from edgesleep.formats.options import Options
+from edgesleep.formats.text.dates import NO_TIME, DateParser
 from edgesleep.formats.text.layout import Column
 from edgesleep.formats.text.numbers import parse_number
 from edgesleep.formats.text.stamp_blocks import parse_stamps
@@ -41,14 +42,7 @@ _SERIAL_DAYS = (32874, 73051)
 """1990 and 2100 as spreadsheets number days. Read as seconds, a night of these lasts under one."""
 STRAY_GAP_S = 7 * 86400.0
 _DATED = re.compile(r"\d[-/.]\d\d?[-/.]\d|\dT\d|:")
-_SPELLED = re.compile(
-    r"(\d{1,4})([-/.])(\d\d?)\2(\d{1,4}),?[\sT]+(\d\d?)(:\d\d(?::\d\d(?:[.,:]\d+)?)?)"
-    r"\s*(?:([AP])M)?\s*(?:(UTC|GMT|Z)|([-+][\d:]+))?"
-)
-_MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
-_NAMED_MONTH = re.compile(rf"^(?:(\d\d?)[-. ]+)?({'|'.join(_MONTHS)})[A-Z]*[-., ]+(?(1)|(\d\d?),? )(\d{{4}})")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d:\d\d(?:[.,]\d+)?(?:\s*[AP]M)?", re.IGNORECASE)
-_EXPECTED = "is neither seconds from the start nor an ISO 8601 date and time such as 2025-03-01T23:30:00"
 
 
 class Clock:
@@ -67,7 +61,7 @@ class Clock:
         self._scale: Callable[[Floats], Floats] | None = None
         self._spelled = False
         self._unit = ""
-        self._order = self._options.date_order
+        self._dates = DateParser(self._options.date_order)
         self._previous = -math.inf
         self._number: str | None = None
 
@@ -81,18 +75,10 @@ class Clock:
             self._parse,
             on_unit=self._set_unit,
             parse_many=partial(parse_stamps, parse=self.stamp),
-            on_sample=self.learn_order,
+            on_sample=self._dates.learn_order,
             heading=named.get("time"),
             before=Column("date", ("datum", "fecha"), heading=named.get("date")),
         )
-
-    def learn_order(self, cells: Sequence[str]) -> None:
-        """Look ahead for a date that shows whether the day or the month comes first."""
-        for cell in cells:
-            if not self._order and (match := _SPELLED.fullmatch(cell.upper())) and len(match[4]) == 4:
-                first, second = int(match[1]), int(match[3])
-                if max(first, second) > 12:
-                    self._order = "dmy" if first > 12 else "mdy"
 
     def stamp(self, cell: str) -> float:
         """The Unix time of a date and time. A ValueError completes "the cell ..."."""
@@ -131,7 +117,7 @@ class Clock:
             try:
                 number = parse_number(cell, decimal)
             except ValueError as error:
-                raise ValueError(error if "," in cell else _EXPECTED) from None
+                raise ValueError(error if "," in cell else NO_TIME) from None
             if math.isfinite(number) and number != 0:  # loggers write 0 until their clock is set
                 self._number = cell
             return number
@@ -139,10 +125,7 @@ class Clock:
             return self._parse_undated(cell)
         if not self.dated:
             raise ValueError("has a date, but the times above it have none")
-        try:
-            moment = datetime.fromisoformat(cell)
-        except ValueError:
-            moment = self._parse_spelled(cell)
+        moment = self._dates.parse(cell)
         self.absolute = self._spelled = True
         if self._unit in ("utc", "gmt") and not moment.tzinfo:
             moment = moment.replace(tzinfo=UTC)
@@ -163,44 +146,11 @@ class Clock:
 
     def _parse_undated(self, cell: str) -> float:
         """Take the day that brings the time nearest to the row above."""
-        stamp = self._parse_spelled(f"2000-01-01 {cell}Z").timestamp()
+        stamp = self._dates.parse(f"2000-01-01 {cell}Z").timestamp()
         if not self.dated:
             stamp += 86400 * round((self._previous - stamp) / 86400)
         self.absolute, self._spelled, self.dated, self._previous = True, True, False, stamp
         return stamp
-
-    def _parse_spelled(self, cell: str) -> datetime:
-        match = _SPELLED.fullmatch(_NAMED_MONTH.sub(_in_figures, cell.upper()))
-        if not match:
-            raise ValueError(_EXPECTED)
-        if 4 not in (len(match[1]), len(match[4])) and not self._order and match[2] != ".":
-            raise ValueError("has a year of two digits; say where with --date-order dmy, mdy or ymd")
-        year, month, day, hour = (int(match[i]) for i in (1, 3, 4, 5))
-        if len(match[1]) != 4 and (len(match[4]) == 4 or self._order != "ymd"):
-            year, (day, month) = day, self._day_and_month(year, month, dotted=match[2] == ".")
-        if year < 100 and 4 not in (len(match[1]), len(match[4])):
-            year += 1900 if year >= 69 else 2000  # as POSIX has it
-        if match[7]:
-            hour = hour % 12 + 12 * (match[7] == "P")
-        rest = re.sub(r"(:\d\d:\d\d):", r"\1.", match[6])  # some loggers put a colon before the milliseconds
-        offset = "Z" if match[8] else match[9] or ""
-        try:
-            return datetime.fromisoformat(f"{year:04}-{month:02}-{day:02}T{hour:02}{rest}{offset}")
-        except ValueError:
-            raise ValueError("is not a date and time that exists") from None
-
-    def _day_and_month(self, first: int, second: int, *, dotted: bool) -> tuple[int, int]:
-        if self._order in (None, "ymd") and first != second:
-            if not dotted and max(first, second) <= 12:
-                raise ValueError(
-                    "may have the day or the month first; say which with --date-order dmy or mdy"
-                )
-            self._order = "dmy" if second <= 12 else "mdy"
-        return (first, second) if self._order == "dmy" else (second, first)
-
-
-def _in_figures(date: re.Match[str]) -> str:
-    return f"{date[4]}-{_MONTHS.index(date[2]) + 1}-{date[1] or date[3]}"
 
 
 def _in_units_of(unit_s: float, stamps: Floats) -> Floats:

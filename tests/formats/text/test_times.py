@@ -97,3 +97,25 @@ def test_files_that_mix_seconds_and_dates_are_named(night):
 def test_a_file_from_another_month_is_named(night):
     with pytest.raises(RecordingError, match=r"rr\.csv.*over a week"):
         read(night(heart_rate=table("bpm", 1.7e9, 1.7e9 + 1, 1.7e9 + 2), rr=table("rr", 1.6e9, 1.6e9 + 1)))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+@pytest.mark.parametrize(
+    ("day", "month"),
+    [
+        ("14. März 2025", 3),
+        ("14. Okt. 2025", 10),
+        ("14-Dez-25", 12),
+        ("14 févr. 2025", 2),
+        ("14 juin 2025", 6),
+        ("14 juillet 2025", 7),
+        ("jeudi 14 août 2025 à", 8),
+        ("14 de abril de 2025", 4),
+        ("mar. 14 ene. 2025", 1),
+    ],
+)
+def test_months_may_be_named_in_german_french_or_spanish(night, day, month, encoding):
+    stamps = [f"{day} 23:{second // 60:02}:{second % 60:02}" for second in range(600)]
+    recording = read(night(heart_rate=table("bpm", *stamps).encode(encoding)))
+    assert f"{recording.start:%Y-%m-%d %H:%M}" == f"2025-{month:02}-14 23:00"
+    assert times(recording) == list(range(600))
