@@ -2,31 +2,28 @@
 
 import gzip
 import json
-import random
 import secrets
-import ssl
 import time
-import urllib.request
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import fields
 from datetime import datetime
-from email.utils import parsedate_to_datetime
-from http.client import HTTPException
 from typing import Any
 from urllib.parse import urlsplit
 
 import numpy as np
+from urllib3 import Retry
 
 from edgesleep.errors import EdgesleepError, SettingsError
+from edgesleep.http_requests import FAILURES, StatusError, may_pass, request, retrying
 from edgesleep.samples import Chunk, Floats
 from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.epochs import MAX_GAP_S
 from edgesleep.states import State
 
 _TIMEOUT_S, _HURRIED_TIMEOUT_S = 30.0, 3.0
-_BACK_OFF_S = (0.25, 0.5, 1.0, 2.0, 4.0, 8.0, 15.0, 15.0, 15.0)
+_RETRY = Retry(total=9, backoff_factor=0.25, backoff_max=15)
 _LONGEST_RETRY_AFTER_S = 120.0
 _REPLY_BYTES = 16 * 2**20
 _BATCH_SAMPLES = 20_000  # at most 2 MB of JSON, well under a server's default limits
@@ -42,7 +39,16 @@ class ServerError(EdgesleepError):
 
 
 class Client:
-    """Posts JSON for one user. ``on_retry`` is told of each failure that will be tried again."""
+    """Posts JSON for one user. It follows no redirect or proxy, so the token goes to the named host alone.
+
+    Args:
+        url: The server's address, without ``/v1``.
+        token: What ``edgesleep tokens create`` printed.
+        on_retry: Is told of each failure that will be tried again.
+
+    Raises:
+        SettingsError: If the address or the token is malformed.
+    """
 
     def __init__(self, url: str, token: str, on_retry: Callable[[str], None] = lambda _: None) -> None:
         if not _is_address(url):  # not repeated: it may hold a password
@@ -50,47 +56,53 @@ class Client:
         if not _is_plain(token):
             raise SettingsError("the token is not one that `edgesleep tokens create` printed")
         self.url, self._token, self._on_retry = url.rstrip("/"), token, on_retry
-        # No handlers for redirects or proxies, so the token goes to the named host alone.
-        self._opener = urllib.request.OpenerDirector()
-        self._opener.add_handler(urllib.request.HTTPHandler())
-        self._opener.add_handler(urllib.request.HTTPSHandler())
 
     def post(self, path: str, body: dict[str, Any], *, hurried: bool = False) -> Any:
-        """The reply. The request may arrive more than once, so a repeat of it must change nothing."""
+        """Post a request. It may arrive more than once, so a repeat of it must change nothing.
+
+        Args:
+            path: The route below ``/v1``, such as ``/nights``.
+            body: What to send as JSON.
+            hurried: Try once for 3 s, and not ten times for 30 s each.
+
+        Returns:
+            The reply's JSON.
+
+        Raises:
+            ServerError: If the server refuses, or the last try fails.
+        """
         text = json.dumps(body, separators=(",", ":"), allow_nan=False).encode()
         headers = {"Authorization": f"Bearer {self._token}", "Content-Type": "application/json"}
         if path.endswith("/batches"):
             text, headers["Content-Encoding"] = gzip.compress(text, 3), "gzip"
-        request = urllib.request.Request(f"{self.url}/v1{path}", text, headers)
-        waits, timeout_s = (iter(()), _HURRIED_TIMEOUT_S) if hurried else (iter(_BACK_OFF_S), _TIMEOUT_S)
-        while True:
-            status, asked_s = None, 0.0
-            try:
-                with self._opener.open(request, timeout=timeout_s) as reply:
-                    content = reply.read(_REPLY_BYTES)
-                    if reply.length and len(content) < _REPLY_BYTES:
-                        raise ConnectionError("the reply was cut short")
-            except (OSError, HTTPException) as error:
-                reason = getattr(error, "reason", error)
-                cause = self._said(getattr(reason, "strerror", None) or reason)
-                if isinstance(reason, ssl.SSLCertVerificationError):
-                    raise ServerError(cause) from None
-            else:
-                status, asked_s = reply.status, _retry_after_s(reply.headers.get("Retry-After", ""))
-                if 200 <= status < 300:
-                    with self.understanding():
-                        return json.loads(content)
-                cause = self._said(f"{status} {_detail(status, content) or reply.reason}")
-                if status not in (408, 429) and status < 500:
-                    raise ServerError(cause, status)
-            if asked_s > _LONGEST_RETRY_AFTER_S:
-                raise ServerError(f"{cause}; it asks to try again in {asked_s:.0f} s", status)
-            if (wait_s := next(waits, None)) is None:
-                raise ServerError(f"{cause}; gave up after {len(_BACK_OFF_S) + 1} tries", status)
-            # Jitter, so that phones cut off together do not all come back together.
-            wait_s = max(asked_s, wait_s * random.uniform(0.75, 1.0))
-            self._on_retry(f"{cause}; trying again in {wait_s:.1f} s")
-            time.sleep(wait_s)
+        retry, timeout_s = (Retry(0), _HURRIED_TIMEOUT_S) if hurried else (_RETRY, _TIMEOUT_S)
+
+        def attempt() -> bytes:
+            with request(f"{self.url}/v1{path}", headers, timeout_s, text) as reply:
+                content = reply.read(_REPLY_BYTES)
+                if reply.length_remaining and len(content) < _REPLY_BYTES:
+                    raise ConnectionError("the reply was cut short")
+            if not 200 <= reply.status < 300:
+                raise StatusError(reply, f"{reply.status} {_detail(reply.status, content) or reply.reason}")
+            return content
+
+        try:
+            content = retrying(attempt, retry, self._pause)
+        except FAILURES as error:
+            tries = f"; gave up after {(retry.total or 0) + 1} tries" if may_pass(error) else ""
+            raise ServerError(self._said(error) + tries, getattr(error, "status", None)) from None
+        with self.understanding():
+            return json.loads(content)
+
+    def _pause(self, error: Exception, wait_s: float) -> bool:
+        if isinstance(error, StatusError):
+            if error.asked_s > _LONGEST_RETRY_AFTER_S:
+                asks = f"it asks to try again in {error.asked_s:.0f} s"
+                raise ServerError(f"{self._said(error)}; {asks}", error.status)
+            wait_s = max(error.asked_s, wait_s)
+        self._on_retry(f"{self._said(error)}; trying again in {wait_s:.1f} s")
+        time.sleep(wait_s)
+        return True
 
     @contextmanager
     def understanding(self) -> Iterator[None]:
@@ -100,12 +112,27 @@ class Client:
         except (AttributeError, LookupError, TypeError, ValueError, RecursionError):
             raise ServerError(f"{self.url}: the reply is not that of an edgesleep server") from None
 
-    def _said(self, cause: object) -> str:
+    def _said(self, error: Exception) -> str:
+        cause = getattr(error, "strerror", None) or error
         return f"{self.url}: {str(cause).replace(self._token, '(the token)')[:300]}"
 
 
 class RemoteMonitor:
-    """Begins a night on the server, and then answers as a `Monitor` does."""
+    """Begins a night on the server, and then answers as a `Monitor` does.
+
+    Args:
+        client: The server and the user.
+        model: The name of a shipped model, or None to let the server choose from the signals.
+        name: What the night is called. It is cut to 100 characters.
+        time_zone: The sleeper's IANA zone.
+        start: The wall time at 0 s, if it is known.
+        lights_off_s: When the lights went off, in seconds from the start.
+        prior: Whether to use the model's prior over the time since lights off.
+        worn_on: Where on the body the sensor is, as for `Monitor`.
+
+    Raises:
+        ServerError: If the server refuses or cannot be reached. So do `push` and `finish`.
+    """
 
     def __init__(
         self,
@@ -144,7 +171,7 @@ class RemoteMonitor:
         return dict(Counter(self._dropped_there) + Counter(self._unsent.dropped))
 
     def push(self, *chunks: Chunk) -> list[State]:
-        """Upload at most one chunk of each signal, in as many batches as that takes."""
+        """Upload at most one chunk of each signal, in as many batches as it takes; return the new states."""
         chunks = tuple(map(self._within_night, chunks))
         self._latest_s = max([self._latest_s, *(chunk.time.max(initial=0.0) for chunk in chunks)])
         return self._send(chunks)
@@ -174,7 +201,7 @@ class RemoteMonitor:
         return [state for half in _halves(chunks) for state in self._send(half)]
 
     def advance(self, time_s: float) -> list[State]:
-        """The server's clock is the samples, so the epochs of a gap close when it ends."""
+        """Ignore ``time_s``: the server's clock is the samples, so the epochs of a gap close when it ends."""
         return []
 
     def finish(self) -> list[State]:
@@ -209,7 +236,17 @@ class RemoteMonitor:
 
 
 def batch(sequence: int, chunks: Sequence[Chunk]) -> dict[str, Any]:
-    """The body of one upload."""
+    """The body of one upload.
+
+    Args:
+        sequence: The batch's number in its night.
+        chunks: At most one for each signal, or this raises a ValueError. Times are seconds from the start.
+
+    Example:
+        >>> from edgesleep import HeartRate
+        >>> batch(1, [HeartRate([0, 1], [61, 60])])
+        {'sequence': 1, 'heart_rate': {'start_s': 0.0, 'rate_hz': 1.0, 'bpm': [61.0, 60.0]}}
+    """
     signals = {c.signal: {**_stamps(c.time), fields(c)[1].name: _listed(c.values)} for c in chunks if len(c)}
     if len(signals) < sum(len(chunk) > 0 for chunk in chunks):
         raise ValueError("a batch holds one chunk of each signal")
@@ -257,13 +294,6 @@ def _is_address(url: str) -> bool:
         bare = _is_plain(url) and not set(url) & set("@?#") and parts.port != 0
         return bare and parts.scheme in ("http", "https") and bool((parts.hostname or "").encode("idna"))
     return False
-
-
-def _retry_after_s(header: str) -> float:
-    """Seconds or a date (RFC 9110, 10.2.3); 0 for anything else."""
-    with suppress(ValueError, OverflowError):
-        return float(header) if header.isdigit() else parsedate_to_datetime(header).timestamp() - time.time()
-    return 0.0
 
 
 def _detail(status: int, content: bytes) -> str:

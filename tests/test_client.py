@@ -46,6 +46,7 @@ def server(monkeypatch):
         server.url = f"http://127.0.0.1:{server.server_port}"
         clock = SimpleNamespace(sleep=server.waits.append, time=lambda: NOW)
         monkeypatch.setattr("edgesleep.client.time", clock)
+        monkeypatch.setattr("urllib3.util.retry.time", clock)
         thread = threading.Thread(target=server.serve_forever, args=(0.01,))
         thread.start()
         yield server

@@ -7,19 +7,24 @@ from functools import partial
 from http import HTTPStatus
 from http.client import HTTPException
 from pathlib import Path
-from urllib.error import HTTPError
-from urllib.request import Request, build_opener
+
+from urllib3 import BaseHTTPResponse, Retry
 
 from edgesleep.datasets.checksums import SUMS_FILE, parse_sums, sha256
 from edgesleep.datasets.errors import DatasetError
 from edgesleep.datasets.known import PublicDataset
+from edgesleep.http_requests import StatusError, request, retrying
 
 PHYSIONET = "https://physionet.org"
 _TIMEOUT_S = 60
 _BLOCK_BYTES = 1 << 18
 _MOST_LIST_BYTES = 1 << 24
 _MOST_FILE_BYTES = 1 << 31  # so that an endless reply cannot fill the disk
-_ATTEMPTS = 3
+_RETRY = Retry(total=2)
+
+
+class _ChecksumError(OSError):
+    """A file that arrived damaged, and is worth another try."""
 
 
 def download(
@@ -30,9 +35,9 @@ def download(
     if not base.lower().startswith(("http://", "https://")):
         raise DatasetError(f"{base!r} is not an address that begins with http:// or https://")
     root = f"{base.rstrip('/')}/files/{dataset.project}/{dataset.version}/"
-    with _reporting(root + SUMS_FILE), build_opener().open(root + SUMS_FILE, timeout=_TIMEOUT_S) as reply:
-        listing = reply.read(_MOST_LIST_BYTES)
-        if reply.length:
+    with _reporting(root + SUMS_FILE), request(root + SUMS_FILE, {}, _TIMEOUT_S) as reply:
+        listing = _accepted(reply).read(_MOST_LIST_BYTES)
+        if reply.length_remaining:
             raise DatasetError(f"{root}{SUMS_FILE}: the list came only in part; run the command again")
     if not (sums := parse_sums(listing, dataset.published)):
         raise DatasetError(f"{root}{SUMS_FILE}: it lists no files of {dataset.name}")
@@ -40,7 +45,8 @@ def download(
         path, tell = folder / name, partial(progress, f"{dataset.name} {number}/{len(sums)} {name}")
         if not os.path.lexists(path):
             path.parent.mkdir(parents=True, exist_ok=True)
-            _fetch(root + name, path, digest, tell)
+            with _reporting(root + name):
+                retrying(partial(_fetch, root + name, path, digest, tell), _RETRY, lambda *_: True)
         elif sha256(path) != digest:
             raise DatasetError(f"{path}: it differs from the server's file; move it away to fetch that")
         tell(None)
@@ -48,50 +54,42 @@ def download(
 
 def _fetch(url: str, path: Path, digest: str, tell: Callable[[int], None]) -> None:
     part = path.with_name(f".{path.name}.part")
-    for attempt in range(1, _ATTEMPTS + 1):
-        try:
-            with _reporting(url):
-                _continue(url, part, tell)
-            if sha256(part) == digest:
-                part.rename(path)
-                return
-            part.unlink()
-            raise DatasetError(f"{url}: its SHA-256 is not the one in {SUMS_FILE}")
-        except DatasetError:
-            if attempt == _ATTEMPTS:
-                raise
-
-
-def _continue(url: str, part: Path, tell: Callable[[int], None]) -> None:
     have = part.stat().st_size if part.exists() else 0
-    request = Request(url, headers={"Range": f"bytes={have}-"} if have else {})
-    try:
-        reply = build_opener().open(request, timeout=_TIMEOUT_S)
-    except HTTPError as error:
-        if have and error.code == HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
-            error.close()  # nothing is left to fetch, and the checksum says whether that is right
-            return
-        raise
+    with request(url, {"Range": f"bytes={have}-"} if have else {}, _TIMEOUT_S) as reply:
+        # If nothing is left to fetch, the checksum says whether that is right.
+        if not have or reply.status != HTTPStatus.REQUESTED_RANGE_NOT_SATISFIABLE:
+            _save(_accepted(reply), part, tell)
+    if sha256(part) != digest:
+        part.unlink()
+        raise _ChecksumError(f"its SHA-256 is not the one in {SUMS_FILE}")
+    part.rename(path)
+
+
+def _save(reply: BaseHTTPResponse, part: Path, tell: Callable[[int], None]) -> None:
     # A server that ignores the range sends the whole file.
-    with reply, part.open("ab" if reply.status == HTTPStatus.PARTIAL_CONTENT else "wb") as file:
+    with part.open("ab" if reply.status == HTTPStatus.PARTIAL_CONTENT else "wb") as file:
         while block := reply.read1(_BLOCK_BYTES):
             file.write(block)
             tell(file.tell())
             if file.tell() > _MOST_FILE_BYTES:
                 return
-        if reply.length:
-            raise ConnectionError("the connection closed early")
+    if reply.length_remaining:
+        raise ConnectionError("the connection closed early")
+
+
+def _accepted(reply: BaseHTTPResponse) -> BaseHTTPResponse:
+    if not 200 <= reply.status < 300:
+        raise StatusError(reply, f"the server answered {reply.status} {reply.reason}")
+    return reply
 
 
 @contextmanager
 def _reporting(url: str) -> Iterator[None]:
     try:
         yield
-    except HTTPError as error:
-        error.close()
-        raise DatasetError(f"{url}: the server answered {error.code} {error.reason}") from None
+    except (StatusError, _ChecksumError) as error:
+        raise DatasetError(f"{url}: {error}") from None
     except (OSError, HTTPException) as error:
-        cause = getattr(error, "reason", error)
-        raise DatasetError(f"{url}: {cause}; run the command again to go on from here") from None
+        raise DatasetError(f"{url}: {error}; run the command again to go on from here") from None
     except ValueError as error:
         raise DatasetError(f"{url}: not a usable address ({error})") from None

@@ -1,21 +1,26 @@
 """POST each event as JSON. Redirects and proxies are not followed, so it goes only where it was told."""
 
-import base64
 import time
 from collections.abc import Callable
-from contextlib import closing
-from http.client import HTTPConnection, HTTPException, HTTPSConnection
-from urllib.parse import unquote_to_bytes, urlsplit
+from urllib.parse import urlsplit
 
+from urllib3 import Retry
+
+from edgesleep.http_requests import FAILURES, StatusError, basic_login, request, retrying
 from edgesleep.outputs.transport import TIMEOUT_S, Transport
 
 PAUSES_S = (0.0, 2.0, 10.0, 60.0)  # before each try
 
 
+class _Pauses(Retry):
+    def get_backoff_time(self) -> float:
+        return PAUSES_S[len(self.history)]
+
+
 class WebhookTransport(Transport):
     def __init__(self, url: str, report: Callable[[str], None]) -> None:
-        self._url = urlsplit(url)
-        super().__init__(f"webhook at {self._url.hostname}", report)
+        self._url, self._last_try = url, False
+        super().__init__(f"webhook at {urlsplit(url).hostname}", report)
 
     def _run(self) -> None:
         while self._queue or not self.closing.is_set():
@@ -26,31 +31,24 @@ class WebhookTransport(Transport):
                 self._wake.clear()
 
     def _deliver(self, expires: float, event: str) -> None:
-        for pause_s in PAUSES_S:
-            last = self.closing.wait(pause_s)
-            if time.monotonic() >= expires:
-                return
-            try:
-                status = self._post(event)
-            except (OSError, HTTPException, ValueError) as error:
-                self.trouble(error)
-            else:
-                if 200 <= status < 300:
-                    self._recovered()
-                    return
-                self.trouble(f"HTTP status {status}")
-                last |= status < 500 and status not in (408, 429)
-            if last:
-                return
+        def pause(error: Exception, wait_s: float) -> bool:
+            self.trouble(error)
+            self.closing.wait(wait_s)
+            return not self._last_try and time.monotonic() < expires
 
-    def _post(self, event: str) -> int:
-        url, headers = self._url, {"Content-Type": "application/json", "User-Agent": "edgesleep"}
-        if url.username:
-            login = unquote_to_bytes(f"{url.username}:{url.password or ''}")
-            headers["Authorization"] = f"Basic {base64.b64encode(login).decode()}"
-        kind = HTTPSConnection if url.scheme == "https" else HTTPConnection
-        target = (url.path or "/") + (f"?{url.query}" if url.query else "")
-        with closing(kind(url.hostname or "", url.port or kind.default_port, timeout=TIMEOUT_S)) as link:
-            link.request("POST", target, event.encode(), headers)
-            with link.getresponse() as response:
-                return response.status
+        try:
+            if time.monotonic() < expires:
+                retrying(lambda: self._post(event), _Pauses(len(PAUSES_S) - 1), pause)
+                self._recovered()
+        except FAILURES as error:
+            self.trouble(error)
+
+    def _post(self, event: str) -> None:
+        self._last_try = self.closing.is_set()
+        headers = {"Content-Type": "application/json", **basic_login(self._url, "Authorization")}
+        with request(self._url, headers, TIMEOUT_S, event.encode()) as reply:
+            if not 200 <= reply.status < 300:
+                raise StatusError(reply, f"HTTP status {reply.status}")
+
+    def trouble(self, cause: Exception | str) -> None:
+        super().trouble(str(cause) if isinstance(cause, StatusError) else cause)
