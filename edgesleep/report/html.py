@@ -41,7 +41,7 @@ def render(chart: Chart) -> bytes:
 def _hypnogram(chart: Chart) -> str:
     shapes = "".join(
         f'<rect x="{run.first}" y="{run.row * _ROW_PX + 4}" width="{run.length}" height="{_ROW_PX - 8}"'
-        f' fill="{run.colour}" opacity="{1 if run.final else PROVISIONAL_OPACITY}"/>'
+        f' fill="{chart.colours[run.row]}" opacity="{1 if run.final else PROVISIONAL_OPACITY}"/>'
         for run in chart.runs
     )
     labels = [((row + 0.5) * _ROW_PX, label) for row, label in enumerate(chart.rows)]

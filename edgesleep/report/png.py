@@ -33,8 +33,8 @@ def _figure(chart: Chart) -> Figure:
     _heading(head, chart)
     _panel(hypnogram, chart, "Hypnogram")
     for run in chart.runs:
-        alpha = 1 if run.final else PROVISIONAL_OPACITY
-        hypnogram.barh(run.row, run.length, 0.75, run.first, color=run.colour, alpha=alpha, linewidth=0)
+        colour, alpha = chart.colours[run.row], 1 if run.final else PROVISIONAL_OPACITY
+        hypnogram.barh(run.row, run.length, 0.75, run.first, color=colour, alpha=alpha, linewidth=0)
     hypnogram.set_yticks(range(len(chart.rows)), chart.rows)
     hypnogram.set_ylim(len(chart.rows) - 0.5, -0.5)
     for axes, trace in zip(traces, chart.traces, strict=True):

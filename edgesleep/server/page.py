@@ -10,6 +10,7 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Body, Depends, HTTPException, Query, Request, Response
 
 from edgesleep.model import Model
+from edgesleep.report import hypnogram
 from edgesleep.server.access import (
     COOKIE,
     Store,
@@ -112,10 +113,12 @@ def night_states(database: Store, sleeper: Sleeper, night_id: int, after: _Curso
     with database.read() as connection:
         night = own_night(connection, sleeper, night_id)
         entries = epochs.read(connection, night, after=after)
+        whole = epochs.read(connection, night) if after and entries else entries
         return {
             "night": _describe(connection, night),
             "marks": [asdict(mark) for mark in learning.marks(connection, night)],
             "cursor": after + len(entries),
+            "layout": hypnogram.as_json(entry.state for entry in whole) if whole else None,  # None: as it was
             "states": [
                 {name: getattr(entry.state, name) for name in ("epoch", "state", "stage", "final")}
                 | {"counts": entry.counts and round(entry.counts, 1), "bpm": entry.bpm and round(entry.bpm)}

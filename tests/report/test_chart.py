@@ -53,7 +53,7 @@ def test_names_stay_text_and_nothing_is_fetched():
 def test_a_png_gives_each_state_its_share_whatever_the_name():
     chart = chart_of(spelled("WSSS"), r"$\nothing$ 夜")
     pixels = imread(io.BytesIO(png.render(chart)))[..., :3]
-    wake, sleep = ((abs(pixels - to_rgb(run.colour)).max(axis=2) < 0.01).sum() for run in chart.runs)
+    wake, sleep = ((abs(pixels - to_rgb(colour)).max(axis=2) < 0.01).sum() for colour in chart.colours)
     assert sleep / wake == pytest.approx(3, rel=0.05)
 
 

@@ -8,14 +8,16 @@ import time
 from collections.abc import Callable, Iterable
 from typing import Self
 
-from edgesleep.cli.terminal.hypnogram import ASCII, BLOCKS, Glyphs, clock, draw, label_of, stage_label
+from edgesleep.cli.terminal.hypnogram import ASCII, BLOCKS, Glyphs, draw
 from edgesleep.cli.terminal.messages import printable
+from edgesleep.report.hypnogram import clock, label, row_of
 from edgesleep.scoring.nights import Night
 from edgesleep.stages import WAKE
-from edgesleep.states import State, StateName
+from edgesleep.states import State
 from edgesleep.summary import Summary, summarize
 
-_COLOURS = {"wake": 33, "sleep": 36, "no_signal": 31, "not_worn": 35}
+_COLOURS = {"wake": 33, "no_signal": 31, "not_worn": 35}
+_ASLEEP = 36
 _FRAME_S = 0.05
 _ERASE_BELOW = "\r\x1b[J"
 
@@ -103,8 +105,8 @@ class Display:
         rows = draw(night, width, self._glyphs, expected_epochs)
         return [*(self._paint(name, row) for name, row in rows), key[:width]]
 
-    def _paint(self, name: StateName | None, text: str) -> str:
-        return f"\x1b[{_COLOURS[name]}m{text}\x1b[0m" if name and self._coloured else text
+    def _paint(self, name: str | None, text: str) -> str:
+        return f"\x1b[{_COLOURS.get(name, _ASLEEP)}m{text}\x1b[0m" if name and self._coloured else text
 
 
 def dates(night: Night) -> str:
@@ -131,7 +133,7 @@ def _glyphs_for(encoding: str | None) -> Glyphs:
 def _status(state: State) -> str:
     chance = "" if state.p_wake is None else f"  p(wake) {state.p_wake:.2f}"
     model = f"  model {printable(state.model)}" if state.model else ""
-    return f"{clock(state)}  {label_of(state).upper():5}{chance}{model}"
+    return f"{clock(state)}  {label(row_of(state)).upper():5}{chance}{model}"
 
 
 def _summary_lines(summary: Summary) -> list[str]:
@@ -143,7 +145,7 @@ def _summary_lines(summary: Summary) -> list[str]:
         ("Awakenings", summary.awakenings, "{:4d}"),
     ]
     if summary.stage_min:
-        asleep = {stage_label(name): minutes for name, minutes in summary.stage_min.items() if name != WAKE}
+        asleep = {label(name): minutes for name, minutes in summary.stage_min.items() if name != WAKE}
         if unstaged := (summary.total_sleep_min or 0) - sum(asleep.values()):
             asleep["Unstaged"] = unstaged
         rows += [
@@ -151,5 +153,5 @@ def _summary_lines(summary: Summary) -> list[str]:
         ]
         rows.append(("REM latency", summary.rem_latency_min, "{:6.1f} min"))
     absent = {"No signal": summary.no_signal_min, "Not worn": summary.not_worn_min}
-    rows += [(label, minutes, "{:6.1f} min") for label, minutes in absent.items() if minutes]
-    return [f"{label:17}{'   -' if value is None else form.format(value)}" for label, value, form in rows]
+    rows += [(name, minutes, "{:6.1f} min") for name, minutes in absent.items() if minutes]
+    return [f"{name:17}{'   -' if value is None else form.format(value)}" for name, value, form in rows]

@@ -1,35 +1,24 @@
-// The hypnogram, with activity and heart rate beneath it.
+// The hypnogram, with activity and heart rate beneath it. The server decides its rows, runs and ticks.
 
 import { svg } from "./dom.js";
-import { NAMES, clock } from "./format.js";
+import { NAMES } from "./format.js";
 
 const LEFT = 58, RIGHT = 6, ROW = 32, BLOCK = 18, PANEL = 52, GAP = 18;
-const SHORTEST_EPOCHS = 60, TICK_PX = 46;
+const SHORTEST_EPOCHS = 60;
 
-const rowOf = (state) => (state.state === "wake" ? "wake" : (state.stage ?? state.state));
 const label = (x, y, text, anchor = "start") => svg("text", { x, y, "text-anchor": anchor }, text);
 
-function runs(states) {
-  const found = [];
-  states.forEach((state) => {
-    const last = found.at(-1), row = rowOf(state);
-    if (last?.row === row && last.final === state.final && last.end === state.epoch) last.end += 1;
-    else found.push({ row, final: state.final, start: state.epoch, end: state.epoch + 1 });
-  });
-  return found;
-}
-
-function hypnogram(stretches, rows, x) {
-  const y = (row) => (rows.indexOf(row) + 0.5) * ROW;
-  const steps = stretches.map((run, at) => `${at ? "L" : "M"}${x(run.start)} ${y(run.row)}H${x(run.end)}`);
+function hypnogram({ rows, runs }, x) {
+  const y = (row) => (row + 0.5) * ROW;
+  const steps = runs.map((run, at) => `${at ? "L" : "M"}${x(run.first)} ${y(run.row)}H${x(run.first + run.length)}`);
   return [
-    ...rows.map((row) => label(0, y(row) + 4, NAMES[row])),
+    ...rows.map((name, row) => label(0, y(row) + 4, NAMES[name] ?? name)),
     svg("path", { class: "steps", d: steps.join("") }),
-    ...stretches.map((run) =>
+    ...runs.map((run) =>
       svg("rect", {
-        class: `block ${run.row}${run.final ? "" : " provisional"}`,
-        x: x(run.start), y: y(run.row) - BLOCK / 2, rx: 2,
-        width: Math.max(1, x(run.end) - x(run.start)), height: BLOCK,
+        class: `block ${rows[run.row]}${run.final ? "" : " provisional"}`,
+        x: x(run.first), y: y(run.row) - BLOCK / 2, rx: 2,
+        width: Math.max(1, x(run.length) - x(0)), height: BLOCK,
       })),
   ];
 }
@@ -54,30 +43,23 @@ function heart(states, x, top) {
   ];
 }
 
-function axis(night, span, x, bottom) {
-  const time = clock(night);
-  const step = [20, 60, 120, 240, 480, 1440].find((epochs) => x(epochs) - x(0) >= TICK_PX) ?? Math.ceil(span / 4);
-  const [hours, minutes] = time(0).split(":").map(Number);
-  const nodes = [];
-  for (let epoch = (step - ((hours * 120 + minutes * 2) % step)) % step; x(epoch) < x(span) - 10; epoch += step) {
-    nodes.push(svg("path", { class: "grid", d: `M${x(epoch)} 0V${bottom}` }));
-    nodes.push(label(x(epoch), bottom + 16, time(epoch), "middle"));
-  }
-  return nodes;
+function axis(ticks, span, x, bottom) {
+  return ticks.filter(([epoch]) => x(epoch) < x(span) - 10).flatMap(([epoch, time]) => [
+    svg("path", { class: "grid", d: `M${x(epoch)} 0V${bottom}` }),
+    label(x(epoch), bottom + 16, time, "middle"),
+  ]);
 }
 
 // `states` is indexed by epoch. Returns a function from a pointer's clientX to an epoch.
-export function draw(node, { night, states, marks }, selection) {
+export function draw(node, { night, states, marks, layout }, selection) {
   const span = Math.max(SHORTEST_EPOCHS, night.epochs), width = Math.max(1, node.clientWidth - LEFT - RIGHT);
   const x = (epoch) => LEFT + (width * epoch) / span;
-  const stretches = runs(states), used = new Set(["wake", ...stretches.map((run) => run.row)]);
-  if (!states.some((state) => state.stage)) used.add("sleep");
-  const rows = Object.keys(NAMES).filter((row) => used.has(row));
+  const { rows, ticks } = layout;
   const band = (kind, first, last, height) =>
     svg("rect", { class: kind, x: x(first), y: 0, width: Math.max(2, x(last + 1) - x(first)), height });
   const nodes = marks.map((mark) =>
     band(`mark block ${mark.awake ? "wake" : "sleep"}`, mark.first_epoch, mark.last_epoch, rows.length * ROW));
-  nodes.push(...hypnogram(stretches, rows, x));
+  nodes.push(...hypnogram(layout, x));
   let bottom = rows.length * ROW;
   for (const [key, panel] of [["counts", activity], ["bpm", heart]]) {
     if (!states.some((state) => state[key] != null)) continue;
@@ -86,6 +68,6 @@ export function draw(node, { night, states, marks }, selection) {
   }
   if (selection) nodes.push(band("selection", ...selection, bottom));
   node.setAttribute("height", bottom + 24);
-  node.replaceChildren(...axis(night, span, x, bottom + 2), ...nodes);
+  node.replaceChildren(...axis(ticks, span, x, bottom + 2), ...nodes);
   return (clientX) => Math.floor(((clientX - node.getBoundingClientRect().left - LEFT) / width) * span);
 }

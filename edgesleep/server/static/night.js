@@ -11,12 +11,12 @@ const DRAG_PX = 5;
 let shown = null, epochAt = null, pressedAt = null, listed = "";
 
 export async function showNight(id) {
-  const known = shown?.night.id === id ? shown : { cursor: 0, states: [] };
+  const known = shown?.night.id === id ? shown : { cursor: 0, states: [], layout: { rows: [], runs: [], ticks: [] } };
   const reply = id == null ? null : await get(`nights/${id}?after=${known.cursor}`);
   $("#night").hidden = !reply;
   if (known !== shown) $("#correct").open = false;
   for (const state of reply?.states ?? []) known.states[state.epoch] = state;
-  shown = reply && { ...reply, states: known.states };
+  shown = reply && { ...reply, states: known.states, layout: reply.layout ?? known.layout };
   if (shown) render();
 }
 
