@@ -7,8 +7,8 @@ import sys
 from pathlib import Path
 
 import edgesleep
-from edgesleep.datasets.errors import UnusableNightError
 from edgesleep.datasets.mmash_diary import in_bed_span, origin_s
+from edgesleep.errors import UnusableNightError
 
 
 def hhmm(minute: float) -> str:

@@ -38,3 +38,11 @@ class StoreError(EdgesleepError):
 
 class SettingsError(EdgesleepError):
     """A mistake in the settings file, the environment or a flag."""
+
+
+class DatasetError(EdgesleepError):
+    """A dataset that cannot be fetched or converted."""
+
+
+class UnusableNightError(DatasetError):
+    """A night whose files are sound, but hold too little to learn from."""

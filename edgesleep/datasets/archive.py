@@ -6,7 +6,7 @@ import zipfile
 import zlib
 from pathlib import Path
 
-from edgesleep.datasets.errors import DatasetError
+from edgesleep.errors import DatasetError
 
 _MOST_BYTES = 1 << 30
 _MOST_FILES = 1000

@@ -10,9 +10,8 @@ from typing import Literal
 from edgesleep.datasets.archive import unpack
 from edgesleep.datasets.checksums import SUMS_FILE, parse_sums, sha256
 from edgesleep.datasets.description import DESCRIPTION_FILE, description_text
-from edgesleep.datasets.errors import DatasetError, UnusableNightError
 from edgesleep.datasets.known import CREDIT_FILE, PublicDataset
-from edgesleep.errors import RecordingError
+from edgesleep.errors import DatasetError, RecordingError, UnusableNightError
 from edgesleep.formats.tables.folder import entries
 
 _SCRATCH = ".converting-"  # Hidden, so that what a power cut leaves is no part of a cohort.

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 from typing import TypedDict
 
-from edgesleep.datasets.errors import DatasetError
+from edgesleep.errors import DatasetError
 
 DESCRIPTION_FILE = "cohort.json"
 FORMAT = 1

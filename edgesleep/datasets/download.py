@@ -11,8 +11,8 @@ from pathlib import Path
 from urllib3 import BaseHTTPResponse, Retry
 
 from edgesleep.datasets.checksums import SUMS_FILE, parse_sums, sha256
-from edgesleep.datasets.errors import DatasetError
 from edgesleep.datasets.known import PublicDataset
+from edgesleep.errors import DatasetError
 from edgesleep.http_requests import StatusError, request, retrying
 
 PHYSIONET = "https://physionet.org"

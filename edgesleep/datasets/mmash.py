@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
-from edgesleep.datasets.errors import DatasetError, UnusableNightError
 from edgesleep.datasets.mmash_diary import DAY_S, Span, in_bed_spans, lying_spans
+from edgesleep.errors import DatasetError, UnusableNightError
 from edgesleep.features.trackers import BASELINE_EPOCHS
 from edgesleep.formats import read
 from edgesleep.formats.tables.writer import write

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import TypeAlias
 
-from edgesleep.datasets.errors import DatasetError, UnusableNightError
+from edgesleep.errors import DatasetError, UnusableNightError
 from edgesleep.recording import LONGEST_NIGHT_S, Recording
 
 Span: TypeAlias = tuple[float, float]

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from edgesleep.datasets.errors import DatasetError, UnusableNightError
+from edgesleep.errors import DatasetError, UnusableNightError
 from edgesleep.formats import read
 from edgesleep.formats.physionet.sleep_accel import night_files
 from edgesleep.formats.tables.writer import write

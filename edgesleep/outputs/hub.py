@@ -15,8 +15,7 @@ from edgesleep.errors import SettingsError
 from edgesleep.outputs import last_ring
 from edgesleep.outputs.alarm import SmartAlarm
 from edgesleep.outputs.events import Debouncer, Event
-from edgesleep.outputs.names import slug
-from edgesleep.outputs.transport import Transport
+from edgesleep.outputs.transport import Transport, slug
 from edgesleep.settings import Settings
 from edgesleep.states import State
 from edgesleep.summary import Summary

@@ -18,8 +18,7 @@ from paho.mqtt.properties import Properties
 
 from edgesleep.errors import SettingsError
 from edgesleep.outputs.discovery import describe
-from edgesleep.outputs.names import slug
-from edgesleep.outputs.transport import TIMEOUT_S, Transport
+from edgesleep.outputs.transport import TIMEOUT_S, Transport, slug
 from edgesleep.settings import Mqtt
 
 _KEEPALIVE_S = 30

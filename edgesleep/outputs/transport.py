@@ -1,5 +1,7 @@
 """What the transports share: a thread of their own, a short queue, and one report for each outage."""
 
+import hashlib
+import re
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -46,3 +48,9 @@ class Transport(ABC):
 
     @abstractmethod
     def _run(self) -> None: ...
+
+
+def slug(name: str) -> str:
+    """A name for a topic, an id or a file. Other bytes become _ and their hex, so names stay distinct."""
+    text = re.sub(rb"[^A-Za-z0-9-]", lambda m: b"_%02x" % m[0][0], name.encode(errors="replace")).decode()
+    return text if len(text) <= 120 else f"{text[:100]}_{hashlib.sha256(text.encode()).hexdigest()[:16]}"

@@ -8,7 +8,7 @@ import pytest
 from edgesleep.outputs import last_ring
 from edgesleep.outputs.alarm import SmartAlarm
 from edgesleep.outputs.events import Debouncer
-from edgesleep.outputs.names import slug
+from edgesleep.outputs.transport import slug
 from edgesleep.settings import Events
 from tests.states import spelled
 
