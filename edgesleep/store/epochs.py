@@ -1,72 +1,21 @@
-"""What a night holds: its states, with their features, and the checkpoint to go on from."""
+"""Reading what a night holds: its states, with their features, and the checkpoint to go on from."""
 
-import hashlib
 import json
-import time
 import zlib
-from collections.abc import Sequence
-from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import sqlalchemy as sa
 
-from edgesleep.errors import CheckpointError, StoreError
+from edgesleep.errors import CheckpointError
 from edgesleep.samples import EPOCH_S
 from edgesleep.scoring.tracing import Entry
 from edgesleep.states import State
-from edgesleep.store.database import insert_if_absent
 from edgesleep.store.nights import StoredNight
-from edgesleep.store.schema import checkpoints, feature_lists, nights, states
+from edgesleep.store.schema import checkpoints, feature_lists, states
 from edgesleep.summary import Summary, summarize
 
 STATE_COLUMNS = ("epoch", "final", "state", "p_wake", "model", "stage", "p_stage")
-# Built once: building a statement costs more than running it.
-_ADVANCE = nights.update().where(
-    nights.c.id == sa.bindparam("night"), nights.c.state_count == sa.bindparam("had"), ~nights.c.finished
-)
-_ADD = states.insert()
-_REPLACE = checkpoints.update().where(checkpoints.c.night_id == sa.bindparam("night"))
-
-
-def append(
-    connection: sa.Connection,
-    night: StoredNight,
-    entries: Sequence[Entry],
-    checkpoint: dict[str, Any] | bytes | None,
-    known: Summary | None = None,
-) -> StoredNight:
-    """Add states, and replace the checkpoint, packed or not. Without one, the night is finished.
-
-    Its summary is then worked out from its states, unless it is ``known``.
-    """
-    changes: dict[str, Any] = {
-        "updated": time.time(),
-        "state_count": night.state_count + len(entries),
-        "epoch_count": max([night.epoch_count, *(entry.state.epoch + 1 for entry in entries)]),
-        "finished": checkpoint is None,
-    }
-    if not connection.execute(_ADVANCE, changes | {"night": night.id, "had": night.state_count}).rowcount:
-        raise StoreError(f"night {night.id} has been deleted, or changed by another process")
-    if entries:
-        lists = {
-            names: _list_id(connection, names) for names in {e.feature_names for e in entries if e.features}
-        }
-        rows = [
-            _row(entry)
-            | {"night_id": night.id, "number": number, "feature_list": lists.get(entry.feature_names)}
-            for number, entry in enumerate(entries, night.state_count + 1)
-        ]
-        connection.execute(_ADD, rows)
-    if checkpoint is None:
-        connection.execute(checkpoints.delete().where(checkpoints.c.night_id == night.id))
-        changes["summary"] = asdict(known or summary(connection, night))
-        connection.execute(nights.update().where(nights.c.id == night.id), {"summary": changes["summary"]})
-    else:
-        data = {"data": checkpoint if isinstance(checkpoint, bytes) else pack(checkpoint)}
-        if not connection.execute(_REPLACE, data | {"night": night.id}).rowcount:
-            connection.execute(checkpoints.insert(), data | {"night_id": night.id})
-    return replace(night, **changes)
 
 
 def checkpoint(connection: sa.Connection, night: StoredNight) -> dict[str, Any] | None:
@@ -121,14 +70,3 @@ def summary(connection: sa.Connection, night: StoredNight) -> Summary:
     if night.summary is not None:
         return Summary(**night.summary)
     return summarize([entry.state for entry in read(connection, night)], night.lights_off_s)
-
-
-def _row(entry: Entry) -> dict[str, Any]:
-    row = {name: getattr(entry.state, name) for name in STATE_COLUMNS}
-    return row | {"counts": entry.counts, "bpm": entry.bpm, "features": entry.features}
-
-
-def _list_id(connection: sa.Connection, names: tuple[str, ...]) -> int:
-    list_id = int.from_bytes(hashlib.sha256(" ".join(names).encode()).digest()[:7])
-    insert_if_absent(connection, feature_lists, id=list_id, names=list(names))
-    return list_id

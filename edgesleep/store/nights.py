@@ -1,6 +1,5 @@
-"""Nights: beginning, finding, listing and deleting them."""
+"""Finding, listing and deleting stored nights. `writer` adds them."""
 
-import time
 from dataclasses import asdict, dataclass
 from datetime import datetime
 from typing import Any
@@ -60,38 +59,6 @@ class StoredNight:
             "finished": self.finished,
             "summary": asdict(summary),
         }
-
-
-def begin(
-    connection: sa.Connection,
-    sleeper_id: int,
-    *,
-    name: str,
-    source: str,
-    start: datetime | None,
-    zone: str,
-    sensor: str | None = None,
-    lights_off_s: float = 0.0,
-    prior: bool = True,
-) -> StoredNight:
-    """``source`` is ``live``, ``replay``, ``demo`` or ``api``; ``zone`` is an IANA name."""
-    now = time.time()
-    values = {
-        "sleeper_id": sleeper_id,
-        "name": name.encode(errors="replace").decode(),  # a folder's name need not be UTF-8
-        "source": source,
-        "sensor": sensor,
-        "start": start.timestamp() if start else None,
-        "dated": start.timestamp() if start else now,
-        "zone": zone,
-        "lights_off_s": lights_off_s,
-        "prior": prior,
-        "updated": now,
-        "state_count": 0,
-        "epoch_count": 0,
-        "finished": False,
-    }
-    return StoredNight(**connection.execute(nights.insert().returning(nights), values).one()._mapping)
 
 
 def get(
