@@ -28,3 +28,7 @@ def test_monitoring_loads_no_reader_and_no_other_command(code: str) -> None:
 
 def test_the_readers_load_on_first_use() -> None:
     assert "edgesleep.formats" in loaded_by("from edgesleep import read")
+
+
+def test_live_loads_no_http_client_without_a_webhook() -> None:
+    assert "urllib3" not in loaded_by("import edgesleep.cli.commands.live_night, edgesleep.outputs.hub")
