@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import edgesleep
-from edgesleep import Acceleration, Counts, HeartRate, Intervals, Monitor
+from edgesleep import Acceleration, Counts, HeartRate, Intervals, Monitor, OptionError
 from tests import nights
 from tests.nights import between, finals, run, without
 
@@ -201,3 +201,11 @@ def test_score_equals_streaming_and_names_absent_signals():
     assert edgesleep.score(edgesleep.Recording("night", GAPPY)) == WHOLE[1]
     with pytest.raises(edgesleep.ModelError, match=r"'motion' needs counts or acceleration.* only rr"):
         edgesleep.score(edgesleep.Recording("night", [RR]), "motion")
+
+
+@pytest.mark.parametrize("option", [{"grace_s": -1}, {"lights_off_s": float("nan")}, {"worn_on": "nose"}])
+def test_a_bad_option_has_its_own_error_that_older_handlers_still_catch(option):
+    with pytest.raises(OptionError, match=next(iter(option))) as caught:
+        Monitor(**option)
+    assert isinstance(caught.value, edgesleep.SampleError)
+    assert isinstance(caught.value, ValueError)

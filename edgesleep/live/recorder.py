@@ -15,6 +15,8 @@ from edgesleep.formats.tables.writer import heading, lines
 from edgesleep.samples import Chunk
 from edgesleep.scoring.setup import SETUP_FILE, Setup, read_setup
 
+__all__ = ["Recorder", "Setup", "check_folder", "read_setup"]
+
 
 def check_folder(root: Path) -> None:
     if root.exists() and not root.is_dir():

@@ -3,6 +3,10 @@ import json
 import pytest
 
 from edgesleep.cli import main
+from edgesleep.personal.profile import Profile
+from edgesleep.scoring.setup import Setup
+from edgesleep.store import sleepers
+from edgesleep.store.database import Database
 
 
 def heart_rate_night(folder, times, bpm=lambda t: 60 + t % 7):
@@ -78,3 +82,14 @@ def test_a_model_whose_signals_are_absent_is_refused_before_any_state(tmp_path, 
 def test_a_real_night_is_mostly_sleep(data, capsys):
     final = [line["state"] for line in replayed(capsys, str(data / "sleep-accel/46343")) if line["final"]]
     assert final.count("sleep") > len(final) / 2 > final.count("wake") > 0
+
+
+@pytest.mark.parametrize("recorded", [False, True])
+def test_saving_uses_the_sleepers_profile_unless_the_night_recorded_its_own(tmp_path, capsys, recorded):
+    night, path = heart_rate_night(tmp_path, range(0, 900, 5)), tmp_path / "nights.db"
+    if recorded:
+        (tmp_path / "night.json").write_text(Setup(None, profile=Profile(-0.5).to_dict()).to_json())
+    with Database(path) as database, database.write() as connection:
+        sleepers.set_profile(connection, sleepers.ensure(connection, "me"), Profile(0.5).to_dict())
+    unsaved, saved = replayed(capsys, night), replayed(capsys, night, "--save", "--database", str(path))
+    assert saved == unsaved if recorded else saved[0]["p_wake"] > unsaved[0]["p_wake"]
