@@ -22,11 +22,12 @@ from edgesleep.live.boot_clock import BootTime
 from edgesleep.live.night import LiveNight, TappedMonitor, reach_s
 from edgesleep.live.night_bounds import Absence, WearerWatch
 from edgesleep.live.open_night import OpenNight, Strap
-from edgesleep.live.recorder import Recorder, Setup
+from edgesleep.live.recorder import Recorder
 from edgesleep.model import Model, load_model, shipped_names
 from edgesleep.monitor import Monitor
 from edgesleep.outputs.hub import Outputs
 from edgesleep.samples import EPOCH_S
+from edgesleep.scoring.setup import Setup
 from edgesleep.scoring.tracing import TracingMonitor
 from edgesleep.settings import Settings
 from edgesleep.states import State

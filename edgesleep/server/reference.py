@@ -3,7 +3,6 @@
 import json
 import re
 from html import escape
-from typing import Any
 
 from fastapi import APIRouter, FastAPI, Request, Response
 from fastapi.openapi.utils import get_openapi
@@ -12,9 +11,8 @@ from pydantic.json_schema import models_json_schema
 
 from edgesleep.server.bodies import Batch
 from edgesleep.server.replies import Problem
+from edgesleep.server.uploading import Json
 from edgesleep.settings import Api
-
-Json = dict[str, Any]
 
 router = APIRouter(include_in_schema=False)
 

@@ -21,9 +21,9 @@ from edgesleep.errors import StoreError
 from edgesleep.live import backlog as keeper
 from edgesleep.live import service
 from edgesleep.live.boot_clock import BootTime
-from edgesleep.live.recorder import read_setup
 from edgesleep.personal.profile import MOST_SHIFT
 from edgesleep.samples import Contact, HeartRate
+from edgesleep.scoring.setup import read_setup
 from edgesleep.settings import Live, Settings
 from edgesleep.store import epochs, learning, nights, schema, sleepers, writer
 from edgesleep.store.database import Database
