@@ -3,7 +3,6 @@
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -60,16 +59,18 @@ def score(
     (120, 'sleep')
     """
     replay = Replay(recording, _log.warning, model, lights_off_s=lights_off_s, prior=prior, worn_on=worn_on)
-    return list(chain.from_iterable(replay.play(replay.monitor())))
+    return list(chain.from_iterable(replay.play()))
 
 
-class Replay:
-    """How one recording is to be scored. Its arguments are those of `score`, and these:
+class Replay(TracingMonitor):
+    """A monitor for one recording. Its arguments are those of `score`, and these:
 
     Args:
         note: Is told what was chosen for the user.
         recorded: How it was scored live. That makes it one night however long, and gives the defaults.
         streamed: Whether it can be read only once, as it arrives.
+        trace: Whether to keep `entries`.
+        profile: The sleeper's. A recorded night has its own instead.
     """
 
     def __init__(
@@ -83,21 +84,26 @@ class Replay:
         worn_on: str | None = None,
         recorded: Setup | None = None,
         streamed: bool = False,
+        trace: bool = False,
+        profile: dict[str, Any] | None = None,
     ) -> None:
-        self.recording, self._note = recording, note
-        self._recorded, self._streamed, self._told_s = recorded, streamed, lights_off_s
-        setup = recorded or Setup(recording.start)
+        setup = recorded or Setup(recording.start, profile=profile)
         self.model, remark = model_for(recording, setup.model if model is None else model)
         if remark:
             note(f"{recording.name}: {remark}")
-        lights_off_s = setup.lights_off_s if lights_off_s is None else lights_off_s
-        self.setup = replace(setup, lights_off_s=lights_off_s, prior=setup.prior and prior, worn_on=worn_on)
-        self._undecided = self.setup.prior and self._told_s is None and not recorded
-
-    @property
-    def options(self) -> dict[str, Any]:
-        """The keywords for a monitor, here or on a server."""
-        return {name: getattr(self.setup, name) for name in ("start", "lights_off_s", "prior", "worn_on")}
+        self.options: dict[str, Any] = {
+            "start": setup.start,
+            "lights_off_s": setup.lights_off_s if lights_off_s is None else lights_off_s,
+            "prior": setup.prior and prior,
+        }
+        """For a server or the store. ``prior`` turns false once the recording is known to be of days."""
+        super().__init__(self.model, profile=setup.profile, worn_on=worn_on, **self.options)
+        self.require(recording.signals)
+        self.recording, self._note, self._trace = recording, note, trace
+        self._recorded, self._streamed, self._told_s = recorded, streamed, lights_off_s
+        self._end, self._reached_s = setup.end, setup.end["reached_s"] if setup.end else math.inf
+        self._undecided = prior and lights_off_s is None and not recorded
+        self._held: list[Row] = []
 
     def measure(self, *, urgent: bool) -> float:
         """Its length in seconds, read no further than a night, or 0 if that is not worth a pass.
@@ -107,27 +113,19 @@ class Replay:
         if self._streamed or not (in_memory(self.recording) or (self._undecided and urgent)):
             return 0.0
         self._decide(known_s := length_s(self.recording, LONGEST_NIGHT_S))
+        self._undecided = False
         return known_s
 
-    def monitor(self, *, trace: bool = False, profile: dict[str, Any] | None = None) -> TracingMonitor:
-        """One to `play` on. It keeps entries only with ``trace``. A recorded night has its own profile."""
-        options = self.options | {"profile": self._recorded.profile if self._recorded else profile}
-        monitor = _ReplayMonitor(
-            self.model,
-            end=self.setup.end,
-            undecided=self._undecided,
-            wait=not self._streamed,
-            trace=trace,
-            **options,
-        )
-        monitor.require(self.recording.signals)
-        return monitor
-
-    def play(self, monitor: TracingMonitor, speed: float | None = None) -> Iterator[list[State]]:
-        """Yield the states as they come. Afterwards, ``setup.prior`` says whether they had the prior."""
+    def play(self, speed: float | None = None) -> Iterator[list[State]]:
+        """Yield the states as they come, at ``speed`` times real time or without waiting."""
         blocks = partial(as_they_come, self.recording) if self._streamed else self.recording.blocks
-        yield from play(monitor, blocks, speed)
-        self._decide(monitor.clock_s)
+        return play(self, blocks, speed)
+
+    def finish(self) -> list[State]:
+        """A recorded night ends where it ended live, even if no samples came in its last hours."""
+        end, self._end, self._undecided = self._end, None, False
+        states = (self.advance(end["clock_s"]) if end else []) + super().finish()
+        return [state for state in states if is_within(state, self._reached_s)]
 
     def nights(self, states: Sequence[State]) -> list[Night] | None:
         """The nights among the states of many days; None if they are one night."""
@@ -136,44 +134,15 @@ class Replay:
 
     def _decide(self, known_s: float) -> None:
         if self._undecided and known_s > LONGEST_NIGHT_S:
-            self.setup = replace(self.setup, prior=False)
+            self._undecided = self.options["prior"] = False
+            self._drop_prior()
             self._note(f"{self.recording.name}: {_TOO_LATE if self._streamed else _PRIOR_OFF}")
-        self._undecided = False
-
-
-class _ReplayMonitor(TracingMonitor):
-    """Ends a recorded night where it ended live, even if no samples came in its last hours.
-
-    An ``undecided`` prior goes off if the samples outlast a night, which spares a pass to learn their length.
-    With ``wait``, no state is given until that is known, so that all of them have the prior or none has.
-    """
-
-    def __init__(
-        self,
-        model: ModelSource | None,
-        *,
-        end: dict[str, float] | None,
-        undecided: bool,
-        wait: bool,
-        trace: bool,
-        **options: Any,
-    ) -> None:
-        super().__init__(model, **options)
-        self._end, self._undecided, self._wait, self._trace = end, undecided, wait, trace
-        self._reached_s = end["reached_s"] if end else math.inf
-        self._held: list[Row] = []
-
-    def finish(self) -> list[State]:
-        end, self._end, self._wait = self._end, None, False
-        states = (self.advance(end["clock_s"]) if end else []) + super().finish()
-        return [state for state in states if is_within(state, self._reached_s)]
 
     def _answer(self, rows: Iterable[Row]) -> list[State]:
+        """Rows wait until the length is known, so that all have the prior or none has. A stream's cannot."""
         self._held += rows
-        if self._undecided and self.clock_s > LONGEST_NIGHT_S:
-            self._undecided = False
-            self._drop_prior()
-        if self._undecided and self._wait:
+        self._decide(self.clock_s)
+        if self._undecided and not self._streamed:
             return []
         rows, self._held = self._held, []
         return super()._answer(rows)

@@ -2,10 +2,10 @@
 
 import argparse
 import math
-from collections.abc import Iterable
 from contextlib import closing, suppress
 from datetime import datetime
 from pathlib import Path
+from typing import Any
 
 from edgesleep.cli.options import reading, upload
 from edgesleep.cli.options.arguments import (
@@ -25,8 +25,7 @@ from edgesleep.recording import LONGEST_NIGHT_S, Recording, length_s
 from edgesleep.samples import EPOCH_S
 from edgesleep.scoring.playback import AnyMonitor, play
 from edgesleep.scoring.recordings import Replay
-from edgesleep.scoring.setup import read_setup
-from edgesleep.states import State
+from edgesleep.scoring.setup import Setup, read_setup
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -51,46 +50,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    if args.token is not None and args.server is None:
-        raise OptionError("--token is for --server, which is missing")
-    recording, recorded = reading.read(args.path, args), read_setup(args.path)
-    streamed = is_stream(args.path)
-    replay = Replay(
-        recording,
-        note,
-        args.model,
-        lights_off_s=_lights_off_s(args.lights_off, recording, (recorded or recording).start, streamed),
-        prior=not args.no_prior,
-        worn_on=worn_on(args.worn_on, recorded),
-        recorded=recorded,
-        streamed=streamed,
-    )
-    known_s = replay.measure(urgent=args.speed is not None or args.server is not None)
-    display = Display(
-        f"Replay of {recording.name}",
-        as_json=args.json,
-        lights_off_s=replay.setup.lights_off_s,
-        expected_epochs=math.floor(known_s / EPOCH_S) + 1,
-        split=replay.nights,
-    )
-    if args.server is not None:
-        with closing(upload.begin(args, replay)) as remote:
-            note(f"uploading as night {remote.night_id}")
-            _show(
-                args,
-                recording,
-                remote,
-                play(remote, upload.blocks(recording, args.speed), args.speed),
-                display,
-            )
-    elif args.save:
-        _show_and_save(args, replay, display)
-    else:
-        monitor = replay.monitor()
-        _show(args, recording, monitor, replay.play(monitor, args.speed), display)
-
-
-def _show_and_save(args: argparse.Namespace, replay: Replay, display: Display) -> None:
+    recorded = read_setup(args.path)
+    upload.check(args, recorded)
+    recording = reading.read(args.path, args)
+    if not args.save:
+        _show(args, recording, recorded)
+        return
     from edgesleep.store import sleepers, writer
     from edgesleep.store.database import Database
 
@@ -98,22 +63,54 @@ def _show_and_save(args: argparse.Namespace, replay: Replay, display: Display) -
     with Database(settings.database) as database:  # opened first, so that a bad one wastes no replay
         with database.read() as connection:
             profile = writer.tonight_profile(connection, sleepers.find(connection, settings.sleeper), note)
-        monitor = replay.monitor(trace=True, profile=profile)
-        _show(args, replay.recording, monitor, replay.play(monitor, args.speed), display)
-        entries, setup = monitor.entries(), replay.setup
-        ids = writer.save_replay(
-            database,
-            settings,
-            replay.recording.name,
-            monitor,
-            entries,
-            replay.nights([entry.state for entry in entries]),
-            start=setup.start,
-            lights_off_s=setup.lights_off_s,
-            prior=setup.prior,
-        )
+        replay = _show(args, recording, recorded, profile)
+        entries = replay.entries()
+        found = replay.nights([entry.state for entry in entries])
+        ids = writer.save_replay(database, settings, recording.name, replay, entries, found, **replay.options)
     listed = ", ".join(map(str, ids))
     note(f"saved as night{'s' * (len(ids) > 1)} {listed}" if ids else "no night found; nothing saved")
+
+
+def _show(
+    args: argparse.Namespace,
+    recording: Recording,
+    recorded: Setup | None,
+    profile: dict[str, Any] | None = None,
+) -> Replay:
+    streamed, place = is_stream(args.path), worn_on(args.worn_on, recorded)
+    replay = Replay(
+        recording,
+        note,
+        args.model,
+        lights_off_s=_lights_off_s(args.lights_off, recording, (recorded or recording).start, streamed),
+        prior=not args.no_prior,
+        worn_on=place,
+        recorded=recorded,
+        streamed=streamed,
+        trace=args.save,
+        profile=profile,
+    )
+    known_s = replay.measure(urgent=args.speed is not None or args.server is not None)
+    display = Display(
+        f"Replay of {recording.name}",
+        as_json=args.json,
+        lights_off_s=replay.options["lights_off_s"],
+        expected_epochs=math.floor(known_s / EPOCH_S) + 1,
+        split=replay.nights,
+    )
+    monitor: AnyMonitor = replay
+    if args.server is None:
+        scored = show(replay, replay.play(args.speed), display)
+    else:
+        with closing(upload.begin(args, replay, place)) as monitor:
+            note(f"uploading as night {monitor.night_id}")
+            scored = show(monitor, play(monitor, upload.blocks(recording, args.speed), args.speed), display)
+    if not scored:
+        cause = f"its {', '.join(sorted(recording.signals))} samples are too few or too far apart"
+        if monitor.dropped:
+            cause = f"samples were dropped ({max(monitor.dropped, key=monitor.dropped.__getitem__)})"
+        raise RecordingError(f"{args.path}: no epoch could be scored: {cause}")
+    return replay
 
 
 def _lights_off_s(
@@ -128,17 +125,3 @@ def _lights_off_s(
     with suppress(OptionError):
         return lights_off_seconds(text, start, LONGEST_NIGHT_S)
     return earliest_s
-
-
-def _show(
-    args: argparse.Namespace,
-    recording: Recording,
-    monitor: AnyMonitor,
-    answers: Iterable[list[State]],
-    display: Display,
-) -> None:
-    if not show(monitor, answers, display):
-        cause = f"its {', '.join(sorted(recording.signals))} samples are too few or too far apart"
-        if monitor.dropped:
-            cause = f"samples were dropped ({max(monitor.dropped, key=monitor.dropped.__getitem__)})"
-        raise RecordingError(f"{args.path}: no epoch could be scored: {cause}")

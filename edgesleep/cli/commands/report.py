@@ -73,14 +73,15 @@ def _scored(args: argparse.Namespace) -> "tuple[str, list[Chart]]":
 
     recording = reading.read(Path(args.night), args)
     recorded = read_setup(Path(args.night))
-    replay = Replay(recording, note, args.model, worn_on=worn_on(args.worn_on, recorded), recorded=recorded)
-    monitor = replay.monitor(trace=True)
-    entries = latest(entry for _ in replay.play(monitor) for entry in monitor.entries())
-    note_bad_samples(monitor.converted, monitor.dropped)
+    place = worn_on(args.worn_on, recorded)
+    replay = Replay(recording, note, args.model, worn_on=place, recorded=recorded, trace=True)
+    entries = latest(entry for _ in replay.play() for entry in replay.entries())
+    note_bad_samples(replay.converted, replay.dropped)
     if all(entry.state.p_wake is None for entry in entries):
         raise RecordingError(f"{args.night}: no epoch could be scored")
     name, states = printable(recording.name), [entry.state for entry in entries]
-    whole = lay_out(name, entries, summarize(states, replay.setup.lights_off_s), replay.setup.lights_off_s)
+    lights_off_s = replay.options["lights_off_s"]
+    whole = lay_out(name, entries, summarize(states, lights_off_s), lights_off_s)
     if (nights := replay.nights(states)) is None:
         return recording.name, [whole]
     charts = [replace(whole, parameters=[("Nights found", str(len(nights)))])]

@@ -14,6 +14,7 @@ from edgesleep.model import shipped_names
 from edgesleep.recording import Recording
 from edgesleep.scoring.playback import Blocks
 from edgesleep.scoring.recordings import Replay
+from edgesleep.scoring.setup import Setup
 
 if TYPE_CHECKING:
     from edgesleep.client import RemoteMonitor
@@ -29,26 +30,35 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--token", help="better set EDGESLEEP_TOKEN, which other users cannot see")
 
 
-def begin(args: argparse.Namespace, replay: Replay) -> "RemoteMonitor":
+def check(args: argparse.Namespace, recorded: Setup | None) -> None:
+    """Refuse flags that do not go with ``--server``, or without it."""
+    if args.server is None:
+        if args.token is not None:
+            raise OptionError("--token is for --server, which is missing")
+        return
+    if args.save:
+        raise OptionError("--save does not go with --server, which keeps the night itself")
+    if (model := args.model or (recorded and recorded.model)) and model not in shipped_names():
+        raise ModelError(
+            f"a server scores with shipped models only ({', '.join(shipped_names())}), not {model}"
+        )
+
+
+def begin(args: argparse.Namespace, replay: Replay, worn_on: str | None) -> "RemoteMonitor":
     """Begin a night on the server, once all that can be checked here has been."""
     from edgesleep.client import Client, RemoteMonitor
 
-    if args.save:
-        raise OptionError("--save does not go with --server, which keeps the night itself")
     token = (args.token or os.environ.get("EDGESLEEP_TOKEN", "")).strip()
     if not token:
         raise OptionError("--server needs a token: set EDGESLEEP_TOKEN to one from `edgesleep tokens create`")
     client = Client(args.server, token, note)
     model = None if replay.model is None else str(replay.model)
-    if model is not None and model not in shipped_names():
-        raise ModelError(
-            f"a server scores with shipped models only ({', '.join(shipped_names())}), not {model}"
-        )
-    replay.monitor()  # refuses bad options, and a model that does not suit the signals
     if _in_the_clear(args.server):
         note("over http:// the token and the samples travel unencrypted")
     zone = load_settings(args).zone()
-    return RemoteMonitor(client, model, name=replay.recording.name, time_zone=zone, **replay.options)
+    return RemoteMonitor(
+        client, model, name=replay.recording.name, time_zone=zone, worn_on=worn_on, **replay.options
+    )
 
 
 def blocks(recording: Recording, speed: float | None) -> Blocks:
