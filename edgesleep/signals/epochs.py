@@ -26,6 +26,8 @@ class RawEpoch:
     chunks: dict[str, Chunk]
     complete: bool = True
     """False for an epoch that the end of input cut short."""
+    pulse_goes_on: bool = True
+    """Whether the next epoch has a reading of heart rate too."""
 
 
 class EpochCutter(Stateful):
@@ -88,8 +90,10 @@ class EpochCutter(Stateful):
 
     def _close(self, complete: bool = True) -> RawEpoch:
         self.next_epoch += 1
-        taken = {signal: lane.take(self.next_epoch * EPOCH_S) for signal, lane in self.lanes.items()}
-        return RawEpoch(self.next_epoch - 1, {signal: c for signal, c in taken.items() if c}, complete)
+        end, pulse = self.next_epoch * EPOCH_S, self.lanes.get(HeartRate.signal)
+        taken = {signal: chunk for signal, lane in self.lanes.items() if (chunk := lane.take(end))}
+        goes_on = pulse is not None and bool((pulse.time[:1] < end + EPOCH_S).any())
+        return RawEpoch(self.next_epoch - 1, taken, complete, goes_on)
 
     def _lane(self, signal: str) -> SampleBuffer:
         if signal not in self.lanes:

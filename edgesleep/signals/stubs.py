@@ -44,8 +44,9 @@ def _spanned(epoch: RawEpoch, raw: Mapping[str, Chunk], pace_s: float) -> bool:
     """Whether samples of any signal reach the epoch's start, and its end."""
     start_s, starts, ends = epoch.number * EPOCH_S, False, False
     for signal, chunk in raw.items():
-        paced = signal == "heart_rate" and epoch.complete
-        reach_s = min(max(pace_s, _EDGE_S), EPOCH_S / 2) if paced else _EDGE_S
+        if signal == "heart_rate" and not epoch.pulse_goes_on:  # readings cover no time of their own
+            continue
+        reach_s = min(max(pace_s, _EDGE_S), EPOCH_S / 2) if signal == "heart_rate" else _EDGE_S
         starts |= chunk.time[0] - reach_s <= start_s
         ends |= chunk.time[-1] + reach_s >= start_s + EPOCH_S
     return starts and ends

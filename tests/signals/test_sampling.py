@@ -256,6 +256,12 @@ def test_readings_whose_count_never_came_are_a_stub():
     assert models(counts(120), *between([HR], 0, 140)) == ["motion-hr"] * 4
 
 
+@pytest.mark.parametrize("after_s", [20, 27, 29.9])
+def test_they_are_a_stub_before_a_gap_too_however_late_they_stop(after_s):
+    hr = without(readings(np.arange(4.0, 600, 5)), 120 + after_s, 420)
+    assert models(counts(120), hr)[:14] == ["motion-hr"] * 4 + [None] * 10
+
+
 def test_a_reading_that_stands_does_not_outlive_the_sensor():
     hr = readings(300.0 * np.arange(5))
     monitor = Monitor()
