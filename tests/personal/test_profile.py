@@ -91,8 +91,8 @@ def test_a_bad_profile_is_refused(change, message):
 
 def test_scoring_with_a_profile_imports_no_learner():
     code = (
-        "import sys, edgesleep.store.learning as learning;"
-        f"learning.TracingMonitor(profile={STORED!r}).advance(600);"
+        "import sys, edgesleep.store.writer; from edgesleep.scoring.tracing import TracingMonitor;"
+        f"TracingMonitor(profile={STORED!r}).advance(600);"
         "print([name for name in ('river.optim', 'river.linear_model') if name in sys.modules])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
