@@ -13,9 +13,10 @@ import numpy as np
 from edgesleep import State, load_model, summarize
 from edgesleep.formats import read_cohort
 from edgesleep.samples import EPOCH_S, Floats
-from edgesleep.training.dataset import Dataset, load_dataset
+from edgesleep.training.dataset import Dataset
 from edgesleep.training.evaluation.metrics import Bools, Ints
 from edgesleep.training.evaluation.validation import Prediction, Predictions, predict
+from edgesleep.training.loading import load_dataset
 from models.recipes import MODELS, cohort_folders, held_out, load
 
 BINS = (0, 0.05, 0.1, 0.2, 0.4, 0.6, 0.8, 1.001)

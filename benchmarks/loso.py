@@ -8,11 +8,11 @@ import time
 from pathlib import Path
 
 from edgesleep.formats import read_cohort
-from edgesleep.training.dataset import candidate_features, load_dataset
 from edgesleep.training.evaluation.scoring import score
 from edgesleep.training.evaluation.validation import cross_validate
 from edgesleep.training.export import export
 from edgesleep.training.fitting import fit
+from edgesleep.training.loading import candidate_features, load_dataset
 from edgesleep.training.recipe import Recipe
 from edgesleep.training.selection import SELECTORS
 from edgesleep.training.text import format_pooled, show_progress

@@ -14,8 +14,9 @@ from sklearn.model_selection import LeaveOneGroupOut, StratifiedKFold
 from edgesleep.features.registry import SETS
 from edgesleep.formats import read_cohort
 from edgesleep.training.classifiers import CLASSIFIERS, class_scores
-from edgesleep.training.dataset import Dataset, load_dataset
+from edgesleep.training.dataset import Dataset
 from edgesleep.training.evaluation.metrics import Ints, confusion, kappa
+from edgesleep.training.loading import load_dataset
 from edgesleep.training.selection.cfs import CfsSelector
 
 # Our nearest classifier, the paper's name for its own, and its percent correct and kappa in Tables 3 and 4.

@@ -23,9 +23,11 @@ from edgesleep.personal.correction import learn_shift
 from edgesleep.personal.profile import MOST_SHIFT
 from edgesleep.recording import Recording
 from edgesleep.samples import Floats
-from edgesleep.training.dataset import Dataset, load_dataset
+from edgesleep.training.dataset import Dataset
 from edgesleep.training.evaluation.metrics import Bools, bootstrap, confusion, kappa
-from edgesleep.training.fitting import Fitted, fit
+from edgesleep.training.fitted import Fitted
+from edgesleep.training.fitting import fit
+from edgesleep.training.loading import load_dataset
 from edgesleep.training.recipe import Recipe
 
 MODELS = {"motion-hr": ("sleep-accel", ("counts", "heart_rate")), "rr": ("slpdb", ("rr",))}

@@ -8,8 +8,8 @@ import time
 from pathlib import Path
 
 from edgesleep.formats import read_cohort
-from edgesleep.training.dataset import candidate_features, load_dataset
 from edgesleep.training.evaluation.validation import cross_validate
+from edgesleep.training.loading import candidate_features, load_dataset
 from edgesleep.training.recipe import Recipe
 
 FOLDS = 5

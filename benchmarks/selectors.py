@@ -13,10 +13,11 @@ from unittest.mock import patch
 import numpy as np
 
 from edgesleep.formats import read_cohort
-from edgesleep.training.dataset import Dataset, candidate_features, load_dataset
+from edgesleep.training.dataset import Dataset
 from edgesleep.training.evaluation.metrics import confusion, kappa
 from edgesleep.training.evaluation.validation import run_fold
 from edgesleep.training.fitting import HEADS
+from edgesleep.training.loading import candidate_features, load_dataset
 from edgesleep.training.recipe import Recipe
 from edgesleep.training.selection import SELECTORS
 from edgesleep.training.selection.base import Selector

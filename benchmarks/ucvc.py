@@ -19,10 +19,11 @@ from edgesleep.formats import read_cohort
 from edgesleep.samples import Floats
 from edgesleep.training import ucvc
 from edgesleep.training.classifiers import CLASSIFIERS, class_scores
-from edgesleep.training.dataset import Dataset, load_dataset
+from edgesleep.training.dataset import Dataset
 from edgesleep.training.evaluation import metrics
 from edgesleep.training.evaluation.metrics import Bools
 from edgesleep.training.evaluation.validation import folds
+from edgesleep.training.loading import load_dataset
 from edgesleep.training.ucvc.clustering import CLUSTERINGS
 
 REPRESENTATIONS = ("bac", "nac", "nac+")

@@ -12,10 +12,11 @@ from benchmarks import ichi14
 from edgesleep.formats import read_cohort
 from edgesleep.model import Model, load_model
 from edgesleep.training import text, ucvc
-from edgesleep.training.dataset import Dataset, load_dataset
+from edgesleep.training.dataset import Dataset
 from edgesleep.training.evaluation.scoring import score, score_cohorts
 from edgesleep.training.evaluation.validation import Predictions, describe_folds, predict
 from edgesleep.training.export import export, write_model
+from edgesleep.training.loading import load_dataset
 from edgesleep.training.recipe import TRANSFER
 from models.recipes import MODELS, Shipped, cohort_folders, held_out, load, train
 

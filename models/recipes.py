@@ -17,8 +17,9 @@ from edgesleep.formats import read_cohort
 from edgesleep.training import text, ucvc
 from edgesleep.training.dataset import UNSTAGED, Cohort, Dataset
 from edgesleep.training.evaluation.validation import LeaveOut, Predictions, folds, pool, predict
-from edgesleep.training.fitting import Fitted, fit
-from edgesleep.training.pooling import load_cohorts
+from edgesleep.training.fitted import Fitted
+from edgesleep.training.fitting import fit
+from edgesleep.training.loading import load_cohorts
 from edgesleep.training.recipe import TRANSFER, Recipe
 from edgesleep.training.workers import Workers
 
@@ -67,7 +68,7 @@ def cohort_folders(data: Path) -> Iterator[dict[str, Path]]:
         yield folders
 
 
-def load(shipped: Shipped, folders: Mapping[str, Path]) -> Dataset:
+def load(shipped: Shipped, folders: Mapping[str, Path], *, cache: bool = True) -> Dataset:
     """The epochs to fit to. `TRANSFER` finds the stages itself, and so can use nights that have none."""
     cohorts = {}
     for name, weight in shipped.cohorts.items():
@@ -75,7 +76,7 @@ def load(shipped: Shipped, folders: Mapping[str, Path]) -> Dataset:
         cohort = Cohort(name, credit, weight=weight, **description_of(folders[name]))
         cohorts[cohort] = read_cohort(folders[name])
     stages = 2 if getattr(shipped.recipe, "selector", None) == TRANSFER else shipped.stages
-    return load_cohorts(cohorts, shipped.features, text.show_progress, WORKERS, cache=True, stages=stages)
+    return load_cohorts(cohorts, shipped.features, text.show_progress, WORKERS, cache=cache, stages=stages)
 
 
 def train(shipped: Shipped, dataset: Dataset) -> Fitted:

@@ -9,31 +9,43 @@ from benchmarks import home, ichi14
 from edgesleep.features.stream import FeatureStream
 from edgesleep.features.table import BLOCK_S
 from edgesleep.formats import read_cohort
-from edgesleep.training.dataset import load_dataset
+from edgesleep.training.dataset import UNSTAGED
 from edgesleep.training.evaluation.scoring import score
 from edgesleep.training.evaluation.validation import predict
 from edgesleep.training.export import export
+from edgesleep.training.loading import load_dataset
+from edgesleep.training.workers import SERIAL
 from models import recipes
 
 
 @pytest.fixture(scope="module")
 def folders(data):
-    with recipes.cohort_folders(data) as found:
+    with pytest.MonkeyPatch.context() as patch, recipes.cohort_folders(data) as found:
+        patch.setattr(recipes, "WORKERS", SERIAL)  # The other cores run other tests.
         yield found
+
+
+# Each is loaded once, and without the cache, whose key takes a second pass over every recording. One table
+# cannot serve both: a stream that also reads counts judges wear differently.
+@pytest.fixture(scope="module")
+def wrist(folders):
+    return recipes.load(recipes.MODELS["motion-hr"], folders, cache=False)
 
 
 @pytest.fixture(scope="module")
 def heart(folders):
-    return recipes.load(recipes.MODELS["rr"], folders)
+    return recipes.load(recipes.MODELS["rr"], folders, cache=False)
 
 
 @pytest.mark.parametrize(
     ("model", "floors"),
     [("motion-hr", {"provisional": 0.56, "final": 0.57}), ("motion-hr-stages", {"final": 0.38})],
 )
-def test_leave_one_subject_out_reaches_its_floor_and_the_shipped_scores(folders, model, floors):
+def test_leave_one_subject_out_reaches_its_floor_and_the_shipped_scores(wrist, model, floors):
     recipe = recipes.MODELS[model]
-    pooled, _ = score(*recipes.held_out(recipe, recipes.load(recipe, folders), "subject"))
+    dataset = wrist.in_stages(recipe.stages)
+    assert (dataset.features, UNSTAGED in dataset.labels) == (recipe.features, False)
+    pooled, _ = score(*recipes.held_out(recipe, dataset, "subject"))
     shipped = edgesleep.load_model(model).metadata["scores"]
     for head, floor in floors.items():
         kappa = pooled[head]["prior_on"]["kappa"]

@@ -6,17 +6,15 @@ from collections.abc import Mapping
 from pathlib import Path
 
 import numpy as np
-from onnx import TensorProto
 
 from edgesleep.errors import TrainingError
 from edgesleep.model import UP_OUTPUT
 from edgesleep.training.classifiers import add_class_scores
 from edgesleep.training.dataset import Dataset, signals_of
 from edgesleep.training.evaluation.scoring import Scores
-from edgesleep.training.fitting import Decision, Fitted
+from edgesleep.training.fitted import Fitted
 from edgesleep.training.graph import Graph, model_file
 from edgesleep.training.itakura import inputs
-from edgesleep.training.prior import Prior
 
 
 def export(
@@ -37,13 +35,13 @@ def export(
     graph = Graph()
     prior_on = graph.add("GreaterOrEqual", "night_epoch", graph.constant(0, np.int64))
     rows_on = graph.add("Unsqueeze", prior_on, graph.constant([1], np.int64))
-    log_odds = _add_prior(graph, fitted.prior)
+    log_odds = graph.by_epoch(fitted.prior.log_odds, 0, len(fitted.prior.log_odds) - 1)
     rows = fitted.template.add_to(graph, "features", fitted.features) if fitted.template else "features"
     for title, head in fitted.heads.items():
         own = graph.add("Gather", rows, graph.constant(fitted.columns(title), np.int32), axis=1)
         class_scores = add_class_scores(graph, head.pipeline, own)
-        on = _add_logits(graph, head.with_prior, graph.add("Concat", class_scores, log_odds, axis=1))
-        off = _add_logits(graph, head.without_prior, class_scores)
+        on = head.with_prior.add_to(graph, graph.add("Concat", class_scores, log_odds, axis=1))
+        off = head.without_prior.add_to(graph, class_scores)
         logits, output = graph.add("Where", rows_on, on, off), f"{title}_probabilities"
         if fitted.hides_stages:
             sums = graph.constant([[1, 0], [0, 1], [0, 1]])
@@ -101,13 +99,3 @@ def write_model(path: Path, content: bytes) -> None:
             draft.replace(target)
     except OSError as error:
         raise TrainingError(f"cannot write {path}: {error.strerror}") from None
-
-
-def _add_prior(graph: Graph, prior: Prior) -> str:
-    first, last = (graph.constant(row, np.int64) for row in (0, len(prior.log_odds) - 1))
-    table = graph.add("Cast", graph.constant(prior.log_odds, np.float16), to=TensorProto.FLOAT)
-    return graph.add("Gather", table, graph.add("Clip", "night_epoch", first, last))
-
-
-def _add_logits(graph: Graph, decision: Decision, evidence: str) -> str:
-    return graph.add("Gemm", evidence, graph.constant(decision.weights), graph.constant(decision.bias))

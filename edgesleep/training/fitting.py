@@ -1,27 +1,24 @@
 """Fit both heads of a model: selection, scaling, classifier, prior, calibration and thresholds."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
-from sklearn.linear_model import LogisticRegression
-from sklearn.model_selection import GroupKFold
-from sklearn.preprocessing import StandardScaler
 
 from edgesleep.errors import TrainingError
 from edgesleep.features.registry import FEATURES
-from edgesleep.model import StageWeights
 from edgesleep.samples import Floats
-from edgesleep.stages import CLASSES
-from edgesleep.training.being_up import Up, fit_up
-from edgesleep.training.classifiers import CLASSIFIERS, Classifier, Estimator, class_scores
+from edgesleep.training.being_up import fit_up
+from edgesleep.training.calibration import calibrate, held_out_scores
+from edgesleep.training.classifiers import CLASSIFIERS, class_scores
 from edgesleep.training.dataset import LEAST_EPOCHS, UNSTAGED, Dataset
-from edgesleep.training.evaluation.metrics import Bools, Ints, best_stage_weights, best_threshold
-from edgesleep.training.itakura import DISTANCE, TERMS, Template, inputs, with_distance
+from edgesleep.training.evaluation.metrics import Bools
+from edgesleep.training.fitted import Fitted, Head
+from edgesleep.training.itakura import DISTANCE, TERMS, inputs, with_distance
 from edgesleep.training.pooling import balanced
 from edgesleep.training.prior import Prior, fit_prior
 from edgesleep.training.recipe import TRANSFER, Recipe
-from edgesleep.training.selection import SELECTORS
+from edgesleep.training.selection import selector_for
 from edgesleep.training.transfer import MOST_FEATURES, Transfer
 
 HEADS: Mapping[str, Callable[[str], bool]] = {
@@ -29,89 +26,6 @@ HEADS: Mapping[str, Callable[[str], bool]] = {
     "final": lambda feature: True,
 }
 """Each head, and whether it may use a feature."""
-
-INNER_FOLDS = 3
-_NEVER = -1e4  # a logit
-
-
-@dataclass(frozen=True, eq=False)
-class Decision:
-    """Probabilities are softmax(evidence @ weights + bias). Wake is column 0, called at ``threshold``."""
-
-    weights: Floats
-    bias: Floats
-    threshold: float
-    stage_weights: tuple[float, ...] = (1.0,)
-
-    def probabilities(self, evidence: Floats) -> Floats:
-        logits = evidence @ self.weights + self.bias
-        odds = np.exp(logits - logits.max(axis=1, keepdims=True))
-        return odds / odds.sum(axis=1, keepdims=True)
-
-
-@dataclass(frozen=True, eq=False)
-class Head:
-    """The evidence is the pipeline's class scores, followed in ``with_prior`` by the log prior odds."""
-
-    features: tuple[str, ...]
-    pipeline: Estimator
-    with_prior: Decision
-    without_prior: Decision
-    ranking: tuple[str, ...] = ()
-    """The features that the selector ranked, best first, if it ranks."""
-
-
-@dataclass(frozen=True, eq=False)
-class Fitted:
-    """A model before export. It predicts as a loaded `edgesleep.model.Model` does."""
-
-    recipe: Recipe
-    features: tuple[str, ...]
-    """Those that either head uses: the columns that `predict` takes."""
-    heads: Mapping[str, Head]
-    prior: Prior
-    template: Template | None = None
-    """Wake, for the Itakura distance, if a head uses that."""
-    up: Up | None = None
-    hides_stages: bool = False
-    """Whether the heads tell stages of sleep apart, but the model gives only their sum."""
-
-    @property
-    def classes(self) -> tuple[str, ...]:
-        return CLASSES[2 if self.hides_stages else len(self.heads["final"].with_prior.bias)]
-
-    @property
-    def stage_weights(self) -> StageWeights:
-        if self.hides_stages:
-            return {}
-        return {
-            title: {"prior_on": head.with_prior.stage_weights, "prior_off": head.without_prior.stage_weights}
-            for title, head in self.heads.items()
-        }
-
-    def columns(self, head: str) -> list[int]:
-        """Where a head's features stand in ``features``."""
-        return [self.features.index(name) for name in self.heads[head].features]
-
-    def predict(self, head: str, features: Floats, since_lights_off: Ints | None, /) -> tuple[Floats, Floats]:
-        """Return each row's class probabilities and threshold. With no times, the prior is off."""
-        fitted = self.heads[head]
-        if self.template:
-            features = self.template.apply(features, self.features)
-        evidence = class_scores(fitted.pipeline, features[:, self.columns(head)])
-        decision = fitted.without_prior
-        if since_lights_off is not None:
-            evidence, decision = np.hstack([evidence, self.prior.at(since_lights_off)]), fitted.with_prior
-        probabilities = decision.probabilities(evidence)
-        if self.hides_stages:
-            probabilities = np.add.reduceat(probabilities, [0, 1], axis=1)
-        return probabilities, np.full(len(features), decision.threshold)
-
-    def is_up(self, features: Floats, /) -> Bools:
-        """The rows in which the person is plainly up."""
-        if not self.up:
-            return np.zeros(len(features), bool)
-        return self.up.says(features[:, [self.features.index(name) for name in self.up.features]])
 
 
 def fit(dataset: Dataset, recipe: Recipe) -> Fitted:
@@ -151,8 +65,7 @@ def _fit_in_bed(dataset: Dataset, recipe: Recipe, read_anyway: Sequence[str] = (
 
 
 def _usable(dataset: Dataset, head: str) -> list[str]:
-    varies = np.fmax.reduce(dataset.values) > np.fmin.reduce(dataset.values)
-    usable = [name for name, ok in zip(dataset.features, varies, strict=True) if ok and HEADS[head](name)]
+    usable = list(filter(HEADS[head], dataset.varying()))
     if not usable:
         raise TrainingError(f"cohort {dataset.name}: every {head} feature is constant or missing")
     return usable
@@ -181,7 +94,7 @@ def _fit_transfer(dataset: Dataset, recipe: Recipe, read_anyway: Sequence[str]) 
         evidence = np.hstack([scores, prior.at(dataset.epochs)])
         rows = np.union1d(with_time, np.flatnonzero(~known & dataset.timed))
         names = tuple(dataset.features[column] for column in columns)
-        decisions = _calibrate(evidence[rows], dataset.labels[rows]), _calibrate(scores, dataset.labels)
+        decisions = calibrate(evidence[rows], dataset.labels[rows]), calibrate(scores, dataset.labels)
         heads[head] = Head(names, scorer, *decisions)
     features = tuple(dataset.features[column] for column in sorted(chosen))
     return Fitted(recipe, features, heads, prior, hides_stages=hides_stages)
@@ -199,94 +112,32 @@ def _fit_prior(dataset: Dataset) -> tuple[Prior, Floats, Bools]:
 
 def _fit_known_stages(dataset: Dataset, recipe: Recipe, known: Bools) -> Fitted:
     """A model of all the classes, which never calls a sleep stage that it has not seen."""
-    seen, places = dataset.rows(known[dataset.labels]), np.eye(len(known))[known]
+    seen = dataset.rows(known[dataset.labels])
     classes = tuple(np.array(dataset.classes)[known].tolist())
     fitted = fit(replace(seen, labels=(known.cumsum() - 1)[seen.labels], classes=classes), recipe)
-
-    def widened(narrow: Decision) -> Decision:
-        bias = np.where(known, narrow.bias @ places, _NEVER)
-        stage_weights = np.where(known[1:], narrow.stage_weights @ places[1:, 1:], 1.0)
-        return Decision(narrow.weights @ places, bias, narrow.threshold, tuple(stage_weights.tolist()))
-
     heads = {
-        title: replace(head, with_prior=widened(head.with_prior), without_prior=widened(head.without_prior))
-        for title, head in fitted.heads.items()
+        title: replace(
+            h, with_prior=h.with_prior.widened(known), without_prior=h.without_prior.widened(known)
+        )
+        for title, h in fitted.heads.items()
     }
     return replace(fitted, heads=heads)
 
 
 def _fit_head(dataset: Dataset, log_odds: Floats, timed: Bools, recipe: Recipe) -> Head:
     ranking: tuple[str, ...] = ()
-    if make_selector := SELECTORS[recipe.selector]:
-        filled = np.where(np.isnan(dataset.values), np.nanmean(dataset.values, axis=0), dataset.values)
-        log_prior = np.pad(log_odds, [(0, 0), (1, 0)])
-        selector = make_selector().fit(
-            filled,
+    if make := selector_for(recipe.selector, dataset.features):
+        selector = make().fit(
+            dataset.filled(),
             dataset.labels,
             groups=dataset.subjects,
-            log_prior=log_prior,
+            log_prior=np.pad(log_odds, [(0, 0), (1, 0)]),
             max_features=recipe.max_features,
         )
-        ranking = tuple(dataset.features[column] for column in getattr(selector, "ranking_order_", ()))
+        ranking = tuple(dataset.features[column] for column in selector.ranking_order_)
         dataset = dataset.columns([dataset.features[column] for column in selector.get_support(indices=True)])
-    classifier = CLASSIFIERS[recipe.classifier]
-    pipeline = classifier.make().fit(dataset.values, dataset.labels)
-    scores = (
-        _held_out_scores(classifier, dataset)
-        if classifier.overfits
-        else class_scores(pipeline, dataset.values)
-    )
-    return Head(
-        dataset.features,
-        pipeline,
-        with_prior=_calibrate(np.hstack([scores, log_odds])[timed], dataset.labels[timed]),
-        without_prior=_calibrate(scores, dataset.labels),
-        ranking=ranking,
-    )
-
-
-def inner_folds(dataset: Dataset) -> Ints:
-    """Each row's fold: by subject, or by stretch of time where one subject has all rows or a whole class.
-
-    Copies of a row share a fold, or a classifier would be scored on what it has seen.
-    """
-    folds = np.zeros(len(dataset.labels), np.int64)
-    count = min(INNER_FOLDS, len(np.unique(dataset.subjects)))
-    if count > 1:
-        for fold, (_, rows) in enumerate(GroupKFold(count).split(folds, groups=dataset.subjects)):
-            folds[rows] = fold
-    in_time = np.lexsort((dataset.epochs, dataset.nights))
-    for label in range(len(dataset.classes)):
-        rows = in_time[dataset.labels[in_time] == label]
-        if np.ptp(folds[rows]) == 0:  # Holding that fold out would leave the class unlearnt.
-            nights, epochs = dataset.nights[rows], dataset.epochs[rows]
-            place = np.r_[0, np.cumsum((nights[1:] != nights[:-1]) | (epochs[1:] != epochs[:-1]))]
-            folds[rows] = place * (count if count > 1 else INNER_FOLDS) // (place[-1] + 1)
-    return folds
-
-
-def _held_out_scores(classifier: Classifier, dataset: Dataset) -> Floats:
-    folds, parts = inner_folds(dataset), []
-    for fold in np.unique(folds):
-        estimator = classifier.make().fit(dataset.values[folds != fold], dataset.labels[folds != fold])
-        parts.append(class_scores(estimator, dataset.values[folds == fold]))
-    by_fold = np.vstack(parts)
-    scores = np.empty_like(by_fold)
-    scores[np.argsort(folds, kind="stable")] = by_fold
-    return scores
-
-
-def _calibrate(evidence: Floats, labels: Ints) -> Decision:
-    """Neighbouring epochs and features are far from independent and Gaussian, so raw odds are too bold."""
-    known = labels != UNSTAGED
-    scaler = StandardScaler().fit(evidence)
-    regression = LogisticRegression(max_iter=1000).fit(scaler.transform(evidence[known]), labels[known])
-    weights = regression.coef_.T / scaler.scale_[:, None]
-    bias = regression.intercept_ - scaler.mean_ @ weights
-    if len(bias) == 1:  # With two classes, scikit-learn leaves out the first one's zeros.
-        weights, bias = np.pad(weights, [(0, 0), (1, 0)]), np.pad(bias, (1, 0))
-    probabilities = Decision(weights, bias, np.nan).probabilities(evidence)
-    threshold = best_threshold(labels == 0, probabilities[:, 0])
-    return Decision(
-        weights, bias, threshold, best_stage_weights(labels[known], probabilities[known], threshold)
-    )
+    classifier, values, labels = CLASSIFIERS[recipe.classifier], dataset.values, dataset.labels
+    pipeline = classifier.make().fit(values, labels)
+    scores = held_out_scores(classifier, dataset) if classifier.overfits else class_scores(pipeline, values)
+    with_prior = calibrate(np.hstack([scores, log_odds])[timed], labels[timed])
+    return Head(dataset.features, pipeline, with_prior, calibrate(scores, labels), ranking)

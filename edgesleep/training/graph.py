@@ -35,6 +35,12 @@ class Graph:
         self.nodes.append(helper.make_node(operator, inputs, [output], **attributes))
         return output
 
+    def by_epoch(self, table: ArrayLike, first: int, last: int) -> str:
+        """The row of ``table``, kept in half precision, at each ``night_epoch`` from first to last."""
+        limits = [self.constant(row, np.int64) for row in (first, last)]
+        floats = self.add("Cast", self.constant(table, np.float16), to=TensorProto.FLOAT)
+        return self.add("Gather", floats, self.add("Clip", "night_epoch", *limits))
+
 
 def add_estimator(
     graph: Graph, estimator: BaseEstimator, rows: str, options: Mapping[Any, Any] | None = None

@@ -79,10 +79,7 @@ def format_cohorts(report: Mapping[str, Any]) -> list[str]:
     if per_cohort := report.get("per_cohort"):
         columns = _columns(next(iter(per_cohort.values())))
         rows = [[name, *row] for name, own in per_cohort.items() for row in _pooled_rows(own, columns)]
-        lines += [
-            *_table([["cohort", "head", "prior", "kappa 95 %", *columns.values()], *rows], labels=3),
-            "",
-        ]
+        lines += [*aligned([["cohort", "head", "prior", "kappa 95 %", *columns.values()], *rows], 3), ""]
     return lines
 
 
@@ -90,7 +87,7 @@ def format_pooled(pooled: Scores) -> list[str]:
     """A table with a row for each head, with the prior on and off; with stages, confusion matrices first."""
     columns = _columns(pooled)
     rows = [["head", "prior", "kappa 95 %", *columns.values()], *_pooled_rows(pooled, columns)]
-    lines = [*_table(rows, labels=2), "", *LEGEND]
+    lines = [*aligned(rows, labels=2), "", *LEGEND]
     if columns is COLUMNS:
         return lines
     matrices = [format_stages(f"{head}, prior on", own["prior_on"]) for head, own in pooled.items()]
@@ -101,14 +98,14 @@ def stage_rows(values: Mapping[str, Any]) -> list[list[str]]:
     """A confusion matrix with each stage's scores beside it, the headings first."""
     stages = values["per_stage"]
     rows = [
-        [stage, *map(str, counts), *(_number(own[name]) for name in ("sensitivity", "precision", "f1"))]
+        [stage, *map(str, counts), *(number(own[name]) for name in ("sensitivity", "precision", "f1"))]
         for (stage, own), counts in zip(stages.items(), values["confusion"], strict=True)
     ]
     return [["hypnogram", *(f"as {stage}" for stage in stages), "sensitivity", "precision", "F1"], *rows]
 
 
 def format_stages(title: str, values: Mapping[str, Any]) -> list[str]:
-    return [f"{title}: accuracy {_number(values['accuracy'])}", *_table(stage_rows(values), labels=1)]
+    return [f"{title}: accuracy {number(values['accuracy'])}", *aligned(stage_rows(values))]
 
 
 def format_report(report: Mapping[str, Any]) -> list[str]:
@@ -117,7 +114,7 @@ def format_report(report: Mapping[str, Any]) -> list[str]:
     rows = [["subject", "head", "prior", *columns.values()]]
     for subject, scores in report["per_subject"].items():
         for head, prior, values in _flatten(scores):
-            rows.append([subject, head, prior, *(_number(values[name]) for name in columns)])
+            rows.append([subject, head, prior, *(number(values[name]) for name in columns)])
     size = (
         "Subjects {subjects}, nights {nights}, epochs {epochs} ({wake_epochs} wake); "
         "labelled epochs left out {left_out_epochs}"
@@ -126,7 +123,7 @@ def format_report(report: Mapping[str, Any]) -> list[str]:
     if "max_features" in report:
         title[0] += f", at most {report['max_features']} features"
     return [
-        *_table(rows, labels=3),
+        *aligned(rows, labels=3),
         "",
         *title,
         "",
@@ -137,8 +134,8 @@ def format_report(report: Mapping[str, Any]) -> list[str]:
 
 def _pooled_rows(pooled: Scores, columns: Mapping[str, str]) -> Iterator[list[str]]:
     for head, prior, values in _flatten(pooled):
-        interval = " to ".join(map(_number, values["kappa_interval"] or [None]))
-        yield [head, prior, interval, *(_number(values[name]) for name in columns)]
+        interval = " to ".join(map(number, values["kappa_interval"] or [None]))
+        yield [head, prior, interval, *(number(values[name]) for name in columns)]
 
 
 def _columns(pooled: Scores) -> Mapping[str, str]:
@@ -151,11 +148,11 @@ def _flatten(scores: Scores) -> Iterator[tuple[str, str, dict[str, Any]]]:
             yield head, prior.removeprefix("prior_"), values
 
 
-def _number(value: float | None) -> str:
-    return "-" if value is None else f"{value:.3f}"
+def number(value: float | None, spec: str = ".3f") -> str:
+    return "-" if value is None else format(value, spec)
 
 
-def _table(rows: Sequence[Sequence[str]], labels: int) -> list[str]:
+def aligned(rows: Sequence[Sequence[str]], labels: int = 1) -> list[str]:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     return [
         "  ".join(c.ljust(widths[i]) if i < labels else c.rjust(widths[i]) for i, c in enumerate(row))

@@ -3,11 +3,11 @@ import pytest
 
 import edgesleep
 from edgesleep import Counts, Recording
-from edgesleep.training.dataset import Cohort, load_dataset
+from edgesleep.training.dataset import Cohort
 from edgesleep.training.evaluation.validation import predict
 from edgesleep.training.export import export
 from edgesleep.training.fitting import fit
-from edgesleep.training.pooling import load_cohorts
+from edgesleep.training.loading import load_cohorts, load_dataset
 from edgesleep.training.recipe import Recipe
 
 FEATURES = ("log_counts", "log_counts_past2", "log_counts_next2", "moved_past5")

@@ -5,7 +5,8 @@ from edgesleep.errors import TrainingError
 from edgesleep.features.table import extract
 from edgesleep.recording import Recording
 from edgesleep.samples import Counts, HeartRate
-from edgesleep.training.dataset import candidate_features, load_dataset, signals_of
+from edgesleep.training.dataset import signals_of
+from edgesleep.training.loading import candidate_features, load_dataset
 
 STAGES = dict(enumerate(["W", "N1", "N2", "N3", "R"] * 8))
 

@@ -4,9 +4,9 @@ import pytest
 from edgesleep import Recording
 from edgesleep.cli.commands.train import warn_of_mixed_scales
 from edgesleep.training import ucvc
-from edgesleep.training.dataset import load_dataset
 from edgesleep.training.evaluation.validation import predict
 from edgesleep.training.fitting import fit
+from edgesleep.training.loading import load_dataset
 from edgesleep.training.recipe import Recipe
 from tests.days import asleep, counts_of_days
 

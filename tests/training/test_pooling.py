@@ -6,10 +6,12 @@ import pytest
 from edgesleep.errors import TrainingError
 from edgesleep.recording import Recording
 from edgesleep.samples import Counts
-from edgesleep.training.dataset import Cohort, load_dataset, signals_of
+from edgesleep.training.calibration import inner_folds
+from edgesleep.training.dataset import Cohort, signals_of
 from edgesleep.training.evaluation.validation import folds, predict
-from edgesleep.training.fitting import fit, inner_folds
-from edgesleep.training.pooling import balanced, load_cohorts, pool_datasets, shared_features
+from edgesleep.training.fitting import fit
+from edgesleep.training.loading import load_cohorts, load_dataset, shared_features
+from edgesleep.training.pooling import balanced, pool_datasets
 from edgesleep.training.recipe import Recipe
 from edgesleep.training.selection import SELECTORS, MahalSelector
 from tests import nights

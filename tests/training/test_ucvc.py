@@ -12,8 +12,8 @@ from edgesleep.errors import TrainingError
 from edgesleep.features.registry import expand
 from edgesleep.formats import read_cohort
 from edgesleep.training import ucvc
-from edgesleep.training.dataset import load_dataset
 from edgesleep.training.evaluation.scoring import score
+from edgesleep.training.loading import load_dataset
 from edgesleep.training.ucvc.clustering import CLUSTERINGS
 from edgesleep.training.ucvc.recipe import STANDARDISED
 from tests import nights

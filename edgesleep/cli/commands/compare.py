@@ -6,7 +6,7 @@ from pathlib import Path
 
 from edgesleep.cli.options import cohort
 from edgesleep.cli.terminal.messages import note, printable
-from edgesleep.errors import TrainingError
+from edgesleep.errors import OptionError
 
 _LISTS = {
     "selectors": "default: mahal,cfs,mrmr-mid,none",
@@ -34,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
     from edgesleep.training.comparison.results import Lineup, compare
     from edgesleep.training.comparison.tables import format_ranking
     from edgesleep.training.export import check_writable, write_model
-    from edgesleep.training.pooling import by_night
+    from edgesleep.training.loading import by_night
     from edgesleep.training.text import show_progress
 
     lists = {name: given for name in _LISTS if (given := getattr(args, name))}
@@ -42,7 +42,7 @@ def run(args: argparse.Namespace) -> None:
         lists["baselines"] = []
     plan = Lineup(**lists, max_features=args.max_features)
     if args.output.suffix.lower() not in (".html", ".htm"):
-        raise TrainingError(f"--output must end in .html, as the JSON goes beside it: {args.output}")
+        raise OptionError(f"--output must end in .html, as the JSON goes beside it: {args.output}")
     beside = args.output.with_suffix(".json")
     check_writable(args.output)
     check_writable(beside)

@@ -8,7 +8,7 @@ from typing import Any
 from edgesleep.cli.commands.train import add_recipe_arguments, recipe_options, warn_of_mixed_scales
 from edgesleep.cli.options import cohort
 from edgesleep.cli.terminal.messages import note, printable
-from edgesleep.errors import TrainingError
+from edgesleep.errors import OptionError
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -24,19 +24,19 @@ def run(args: argparse.Namespace) -> None:
     from edgesleep.training import text
     from edgesleep.training.evaluation.scoring import report
     from edgesleep.training.evaluation.validation import cross_validate, describe_folds, predict
-    from edgesleep.training.pooling import by_night
+    from edgesleep.training.loading import by_night
     from edgesleep.training.recipe import Recipe
 
     fitting = (
         recipe_options(args) or args.signals or args.features or args.folds or args.leave_out != "subject"
     )
     if args.model is not None and fitting:
-        raise TrainingError("--model fits nothing, so it takes no option that says what or how to fit")
+        raise OptionError("--model fits nothing, so it takes no option that says what or how to fit")
     recipe = Recipe(**recipe_options(args))
     model = None if args.model is None else load_model(args.model)
     if model:
         if args.stages not in (None, len(model.classes)):
-            raise TrainingError(
+            raise OptionError(
                 f"model {model.name} tells {', '.join(model.classes)} apart, not {args.stages} stages: "
                 "leave out --stages"
             )
@@ -50,19 +50,15 @@ def run(args: argparse.Namespace) -> None:
         note(first)
     with cohort.workers(args) as pool:
         dataset = cohort.load(args, pool, cohorts, model.features if model else None)
-        if not model:
-            warn_of_mixed_scales(recordings.values(), dataset.features)
         if model:
             result = report(dataset, predict(model, dataset), {"method": "fixed", "model": model.name})
         else:
+            warn_of_mixed_scales(recordings.values(), dataset.features)
             predictions = cross_validate(
                 dataset, recipe, text.show_progress, pool, args.folds, args.leave_out
             )
-            result = report(
-                dataset,
-                predictions,
-                {**describe_folds(dataset, args.folds, args.leave_out), **recipe.fields()},
-            )
+            method = describe_folds(dataset, args.folds, args.leave_out) | recipe.fields()
+            result = report(dataset, predictions, method)
     for each in cohorts:
         if model and (seen := _trained_on(model.metadata.get("training", {}), each.name, each.people)):
             note(

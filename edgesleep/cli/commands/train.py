@@ -32,7 +32,7 @@ def add_recipe_arguments(parser: argparse.ArgumentParser) -> None:
         "--selector",
         metavar="NAME",
         help="mahal (default), sfs, sfs-stop, sbs, cfs, relieff, mrmr-mid, mrmr-miq, fisher, chi2, infogain, "
-        "cmim, borda, rra or none",
+        "cmim, borda, rra, transfer or none",
     )
     parser.add_argument(
         "--classifier",
@@ -66,7 +66,7 @@ def run(args: argparse.Namespace) -> None:
     from edgesleep.training.evaluation.validation import cross_validate, describe_folds
     from edgesleep.training.export import check_writable, export, write_model
     from edgesleep.training.fitting import fit
-    from edgesleep.training.pooling import by_night
+    from edgesleep.training.loading import by_night
     from edgesleep.training.recipe import Recipe
 
     recipe = Recipe(**recipe_options(args))

@@ -14,7 +14,7 @@ from edgesleep.stages import CLASSES
 
 if TYPE_CHECKING:
     from edgesleep.training.dataset import Dataset
-    from edgesleep.training.pooling import Cohorts
+    from edgesleep.training.loading import Cohorts
     from edgesleep.training.workers import Workers
 
 
@@ -96,7 +96,7 @@ def load(
 ) -> "Dataset":
     """The cohorts' labelled epochs, by default with the features that the options name."""
     from edgesleep.training import text
-    from edgesleep.training.pooling import load_cohorts, shared_features
+    from edgesleep.training.loading import load_cohorts, shared_features
 
     features = features or (args.features and expand(args.features))
     dataset = load_cohorts(

@@ -1,6 +1,7 @@
 """The 26 features of Zoubek et al. (2007), transformed as there, with running z-scores."""
 
 import math
+from collections.abc import Sequence
 from operator import itemgetter
 
 from edgesleep.features.electrodes import EMG_HIGH, RHYTHMS, SHAPE, TRANSFORMS, WAVE
@@ -37,6 +38,20 @@ def _rms_share(name: str) -> Series:
 def _z_score(series: Series) -> Feature:
     name, text = f"{series.name}_zscore", f"z-score over the last 4 h of {series.description}"
     return Feature(name, series.tracked(name, text, ZScore), text)
+
+
+def feature_groups(names: Sequence[str]) -> list[int]:
+    """A label for each feature. The paper selects the five Fourier band powers as one, so they share a label.
+
+    Each view of them, such as their z-scores or their means over the past, is a group of its own.
+    """
+    keys = [
+        next(
+            (("bands", name.removeprefix(band.name)) for band in RHYTHMS if name.startswith(band.name)), name
+        )
+        for name in names
+    ]
+    return [keys.index(key) for key in keys]
 
 
 _TABLE_3 = (

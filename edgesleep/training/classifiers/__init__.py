@@ -1,4 +1,4 @@
-"""The classifiers, by name. docs/classifiers.md describes them."""
+"""The classifiers, by name. docs/comparing.md describes them."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass

@@ -1,27 +1,17 @@
 """Tree ensembles, each as one ONNX TreeEnsembleRegressor."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable
 
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingClassifier, RandomForestClassifier
+from sklearn.ensemble import GradientBoostingClassifier, RandomForestClassifier
+from sklearn.tree import BaseDecisionTree
 
 from edgesleep.samples import Floats
 from edgesleep.training.classifiers.scorers import SEED, VOTE_FLOOR, Scorer, add_log_votes
-from edgesleep.training.evaluation.metrics import Bools, Ints
+from edgesleep.training.evaluation.metrics import Ints
 from edgesleep.training.graph import Graph
 
-
-@dataclass(frozen=True, eq=False)
-class _Tree:
-    """One entry for each node. A leaf adds its row of ``values`` to the outputs."""
-
-    leaf: Bools
-    feature: Ints
-    threshold: Floats
-    left: Ints
-    right: Ints
-    values: Floats
+_MOST_ROWS = 2000  # for each tree, which bounds the time of a fit
 
 
 class Forest(Scorer):
@@ -29,36 +19,28 @@ class Forest(Scorer):
 
     def _fit(self, rows: Floats, labels: Ints) -> None:
         self.estimator = RandomForestClassifier(
-            50, min_samples_leaf=5, max_samples=min(len(rows), 2000), random_state=SEED
+            50, min_samples_leaf=5, max_samples=min(len(rows), _MOST_ROWS), random_state=SEED
         ).fit(rows, labels)
 
     def _scores(self, rows: Floats) -> Floats:
         return np.log(self.estimator.predict_proba(rows) + VOTE_FLOOR)
 
     def _add(self, graph: Graph, rows: str) -> str:
-        trees = []
-        for tree in (member.tree_ for member in self.estimator):
-            left, right, shares = tree.children_left, tree.children_right, tree.value[:, 0]
-            trees.append(
-                _Tree(left < 0, tree.feature, tree.threshold, left, right, shares / len(self.estimator))
-            )
-        return add_log_votes(graph, _add_trees(graph, rows, trees))
+        shares = [member.tree_.value[:, 0] / len(self.estimator) for member in self.estimator]
+        return add_log_votes(graph, _add_trees(graph, rows, self.estimator, np.concatenate(shares)))
 
 
 class Boosting(Scorer):
-    """The logits of histogram gradient boosting.
+    """The logits of stochastic gradient boosting (Friedman, 2002).
 
-    skl2onnx 1.20 cannot convert it: it puts booleans in a list of integers, which protobuf 7 refuses.
-    scikit-learn has no public view of these trees, so we read the attributes that skl2onnx reads.
+    scikit-learn's histogram variant is quicker, but has no public view of its trees.
     """
 
     def _fit(self, rows: Floats, labels: Ints) -> None:
-        self.estimator = HistGradientBoostingClassifier(
-            max_iter=50,
-            max_depth=3,
-            max_bins=63,
-            l2_regularization=1,
-            early_stopping=False,
+        self.estimator = GradientBoostingClassifier(
+            n_estimators=50,
+            min_samples_leaf=20,
+            subsample=min(_MOST_ROWS / len(rows), 1.0),
             random_state=SEED,
         ).fit(rows, labels)
 
@@ -66,27 +48,25 @@ class Boosting(Scorer):
         return np.asarray(self.estimator.decision_function(rows))
 
     def _add(self, graph: Graph, rows: str) -> str:
-        trees = []
-        for stage in self.estimator._predictors:
-            for output, predictor in zip(np.eye(len(stage)), stage, strict=True):
-                nodes = predictor.nodes
-                splits = (nodes[name] for name in ("feature_idx", "num_threshold", "left", "right"))
-                feature, threshold, left, right = splits
-                values = np.outer(nodes["value"], output)
-                trees.append(_Tree(nodes["is_leaf"] > 0, feature, threshold, left, right, values))
-        baseline = graph.constant(self.estimator._baseline_prediction)
-        return graph.add("Add", _add_trees(graph, rows, trees), baseline)
+        rounds, origin = self.estimator.estimators_, np.zeros((1, self.estimator.n_features_in_))
+        steps = self.estimator.learning_rate * np.tile(np.eye(rounds.shape[1]), (len(rounds), 1))
+        values = [tree.tree_.value[:, 0] * step for tree, step in zip(rounds.flat, steps, strict=True)]
+        # The score that the rounds start from is what they leave unexplained of any row's.
+        start = self._scores(origin) - [tree.predict(origin)[0] for tree in rounds.flat] @ steps
+        sums = _add_trees(graph, rows, rounds.flat, np.concatenate(values))
+        return graph.add("Add", sums, graph.constant(start))
 
 
-def _add_trees(graph: Graph, rows: str, trees: Sequence[_Tree]) -> str:
-    leaf = np.concatenate([tree.leaf for tree in trees])
-    tree_ids = np.repeat(np.arange(len(trees)), [len(tree.leaf) for tree in trees])
-    node_ids = np.concatenate([np.arange(len(tree.leaf)) for tree in trees])
-    values = np.concatenate([tree.values for tree in trees])
+def _add_trees(graph: Graph, rows: str, members: Iterable[BaseDecisionTree], values: Floats) -> str:
+    """``values`` has a row for each node of each tree in turn. A leaf adds its row to the outputs."""
+    trees = [member.tree_ for member in members]
+    leaf = np.concatenate([tree.children_left < 0 for tree in trees])
+    tree_ids = np.repeat(np.arange(len(trees)), [tree.node_count for tree in trees])
+    node_ids = np.concatenate([np.arange(tree.node_count) for tree in trees])
     leaves, targets = np.nonzero(np.broadcast_to(leaf[:, None], values.shape))
     feature, threshold, left, right = (
         np.where(leaf, 0, np.concatenate([getattr(tree, name) for tree in trees]))
-        for name in ("feature", "threshold", "left", "right")
+        for name in ("feature", "threshold", "children_left", "children_right")
     )
     # Rounded down, a threshold parts float32 values just as it did in double precision.
     single = threshold.astype(np.float32)

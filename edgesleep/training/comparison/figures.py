@@ -74,12 +74,23 @@ def curves(entries: Sequence[Json]) -> Figure:
 
 
 def kappa_against(lines: Mapping[str, Sequence[Json]], field: str, label: str) -> Figure:
-    """A line for each name, through points that have ``field`` and ``kappa``."""
+    """A line for each name, through points that have ``field`` and ``kappa``; dashed, ``training_kappa``."""
     figure, (axes,) = _panels(1, 3.6)
     for number, (name, points) in enumerate(lines.items()):
-        kappas = np.array([point["kappa"] for point in points], float)
+        places = [point[field] for point in points]
+        kappas, seen = (np.array([p.get(key) for p in points], float) for key in ("kappa", "training_kappa"))
         marker = "os^Dv"[number % 5 if number < 10 else (number + 1) % 5]
-        axes.plot([point[field] for point in points], kappas, marker=marker, ms=4, label=name)
+        (line,) = axes.plot(places, kappas, marker=marker, ms=4, label=name)
+        if not np.isnan(seen).all():
+            axes.plot(
+                places,
+                seen,
+                f"--{marker}",
+                color=line.get_color(),
+                mfc="white",
+                ms=4,
+                label=f"{name}, training",
+            )
     ticks = sorted({point[field] for points in lines.values() for point in points})
     axes.set(xscale="log", xlabel=label, ylabel="Cohen's κ")
     axes.set_xticks(ticks, map(str, ticks))

@@ -34,7 +34,7 @@ tbody th { font-weight: normal }
 
 
 def render(report: Json) -> str:
-    """The page for what `running.compare` returned, or for its JSON read back."""
+    """The page for what `results.compare` returned, or for its JSON read back."""
     task = "Sleep staging" if tables.staged(report) else "Sleep/wake"
     title = escape(f"{task} methods compared on {report['data']}")
     with figures.style():
@@ -85,9 +85,8 @@ def _ranking(report: Json) -> Iterator[str]:
 def _cohorts(report: Json) -> Iterator[str]:
     if not (rows := tables.by_cohort(report)):
         return
-    yield _tag("h2", "κ in each cohort")
-    yield _tag(
-        "p",
+    yield _section(
+        "κ in each cohort",
         "The final head, with the prior. Pooled κ counts every epoch once and gains from differences between "
         "cohorts, so judge by the cohorts' own. In a model-labelled cohort, κ is agreement with that model.",
     )
@@ -97,9 +96,8 @@ def _cohorts(report: Json) -> Iterator[str]:
 def _stages(report: Json) -> Iterator[str]:
     if not tables.staged(report):
         return
-    yield _tag("h2", "Confusion matrices")
-    yield _tag(
-        "p",
+    yield _section(
+        "Confusion matrices",
         f"Epochs by their stage in the hypnogram and as called by the final head, for up to {MOST_CURVES} "
         "entries. Every κ below is over all stages; the precision-recall and ROC curves and the sleep "
         "parameters are of wake against sleep.",
@@ -113,9 +111,8 @@ def _tests(report: Json) -> Iterator[str]:
     if not report["tests"]:
         return
     names = [entry["name"] for entry in _shown(report, MOST_TESTED)]
-    yield _tag("h2", "Paired tests")
-    yield _tag(
-        "p",
+    yield _section(
+        "Paired tests",
         "Two-sided Wilcoxon signed-rank tests on each subject's κ, Holm-adjusted for all "
         f"{len(report['tests'])} pairs. Columns are ranks. Shaded: p < {ALPHA}. "
         "Folds share training subjects, so p is a guide.",
@@ -125,17 +122,19 @@ def _tests(report: Json) -> Iterator[str]:
 
 
 def _curves(report: Json) -> Iterator[str]:
-    yield _tag("h2", "Precision-recall and ROC curves")
-    yield _tag("p", f"Pooled over epochs, for up to {MOST_CURVES} entries, among them the best of each kind.")
+    yield _section(
+        "Precision-recall and ROC curves",
+        f"Pooled over epochs, for up to {MOST_CURVES} entries, among them the best of each kind.",
+    )
     yield _image(figures.curves(_shown(report, MOST_CURVES)), "Precision-recall and ROC curves")
 
 
 def _learning(report: Json) -> Iterator[str]:
-    yield _tag("h2", "Learning curves")
-    yield _tag(
-        "p",
+    yield _section(
+        "Learning curves",
         f"The best trained entries, fitted to fewer subjects. To save time this uses {report['curve_folds']} "
-        "folds and one random draw of subjects in each, so the left end is noisy.",
+        "folds and one random draw of subjects in each, so the left end is noisy. Solid: held-out "
+        "subjects. Dashed: the training subjects. While the two lie apart, more subjects may help.",
     )
     figure = figures.kappa_against(report["learning_curves"], "subjects", "Training subjects")
     yield _image(figure, "Kappa by the number of training subjects")
@@ -144,9 +143,8 @@ def _learning(report: Json) -> Iterator[str]:
 def _selection(report: Json) -> Iterator[str]:
     if not (selectors := report["selectors"]):
         return
-    yield _tag("h2", "κ against the number of features")
-    yield _tag(
-        "p",
+    yield _section(
+        "κ against the number of features",
         f"The provisional head on the first features of each selector's ranking, in {report['curve_folds']} "
         "folds, each with its own ranking. A selector that gives no ranking has no line.",
     )
@@ -157,15 +155,16 @@ def _selection(report: Json) -> Iterator[str]:
     }
     if lines:
         yield _image(figures.kappa_against(lines, "features", "Features"), "Kappa by the number of features")
-    yield _tag("h2", "How often each feature is chosen")
-    yield _tag("p", f"The share of the {report['folds']} folds in which the final head has the feature.")
+    yield _section(
+        "How often each feature is chosen",
+        f"The share of the {report['folds']} folds in which the final head has the feature.",
+    )
     headings, *rows = tables.chosen(selectors)
     yield _table([headings, *rows[:FIRST_FEATURES]], float)
     if rest := rows[FIRST_FEATURES:]:
         yield f"<details><summary>{len(rest)} more</summary>{_table([headings, *rest], float)}</details>"
-    yield _tag("h2", "Stability and similarity")
-    yield _tag(
-        "p",
+    yield _section(
+        "Stability and similarity",
         f"Mean Tanimoto index (1: the same features, 0: none shared) over {report['resamples']} bootstrap "
         "resamples of the subjects. Stability compares a selector with itself on different resamples; "
         "similarity compares two selectors on the same resample.",
@@ -174,9 +173,8 @@ def _selection(report: Json) -> Iterator[str]:
 
 
 def _agreement(report: Json) -> Iterator[str]:
-    yield _tag("h2", "Sleep parameters")
-    yield _tag(
-        "p",
+    yield _section(
+        "Sleep parameters",
         "Bland-Altman plots for the best entry of each kind. A dot is a night, over its scored epochs; the "
         "lines are the bias and the 95 % limits of agreement, which the table gives for every entry.",
     )
@@ -197,6 +195,10 @@ def _shown(report: Json, most: int) -> list[Json]:
 
 def _tag(tag: str, text: str) -> str:
     return f"<{tag}>{escape(text)}</{tag}>"
+
+
+def _section(title: str, text: str) -> str:
+    return f"{_tag('h2', title)}\n{_tag('p', text)}"
 
 
 def _list(items: list[str]) -> str:

@@ -14,7 +14,7 @@ from edgesleep.training.comparison import contenders, statistics, studies
 from edgesleep.training.comparison.contenders import RANKED, UCVC, Contender
 from edgesleep.training.dataset import Dataset
 from edgesleep.training.evaluation.baselines import BASELINES
-from edgesleep.training.evaluation.scoring import score, score_cohorts
+from edgesleep.training.evaluation.scoring import describe_data, score, score_cohorts
 from edgesleep.training.evaluation.validation import LeaveOut, describe_folds, folds
 from edgesleep.training.recipe import Recipe
 from edgesleep.training.workers import SERIAL, Progress, Workers, silent
@@ -83,13 +83,8 @@ def compare(
         "format": FORMAT,
         **describe_folds(dataset, fold_count, leave_out),
         **({"max_features": plan.max_features} if plan.max_features else {}),
-        "data": dataset.name,
-        **dataset.size(),
-        **dataset.listing(),
+        **describe_data(dataset),
         "classes": list(dataset.classes),
-        "wake_epochs": int(np.sum(dataset.labels == 0)),
-        "left_out_epochs": dataset.left_out,
-        "skipped_nights": dict(dataset.skipped),
         "skipped_entries": skipped,
         "candidate_features": list(dataset.features),
         "entries": [result for _, result in results],
@@ -106,7 +101,8 @@ def compare(
 
 def _result(dataset: Dataset, entry: Contender, reference: dict[str, list[float | None]]) -> dict[str, Any]:
     pooled, by_subject = score(dataset, entry.predictions)
-    head, prior = RANKED
+    (head, prior), prediction = RANKED, entry.predictions[RANKED]
+    estimates = statistics.sleep_parameters(dataset, prediction.called == 0)
     return {
         "name": entry.name,
         "kind": entry.kind,
@@ -118,17 +114,6 @@ def _result(dataset: Dataset, entry: Contender, reference: dict[str, list[float 
         "features": round(fmean(len(fold.features) for fold in entry.folds), 1) if entry.folds else None,
         "seconds": round(sum(fold.seconds for fold in entry.folds), 2) if entry.folds else None,
         "model_bytes": entry.folds[0].model_bytes if entry.folds else None,
-        **_wake_against_sleep(dataset, entry, reference),
-    }
-
-
-def _wake_against_sleep(
-    dataset: Dataset, entry: Contender, reference: dict[str, list[float | None]]
-) -> dict[str, Any]:
-    prediction = entry.predictions[RANKED]
-    p_wake = prediction.probabilities[:, 0]
-    estimates = statistics.sleep_parameters(dataset, prediction.called == 0)
-    return {
-        "curves": statistics.curves(dataset.labels == 0, p_wake),
+        "curves": statistics.curves(dataset.labels == 0, prediction.probabilities[:, 0]),
         "agreement": {name: statistics.agreement(estimates[name], reference[name]) for name in reference},
     }

@@ -13,7 +13,7 @@ from edgesleep.states import State
 from edgesleep.summary import summarize
 from edgesleep.training.dataset import Dataset
 from edgesleep.training.evaluation.metrics import Bools, Ints
-from edgesleep.training.evaluation.scoring import DECIMALS
+from edgesleep.training.evaluation.scoring import DECIMALS, plain
 
 CURVE_POINTS = 100
 PARAMETERS = {
@@ -23,11 +23,6 @@ PARAMETERS = {
     "wake_after_onset_min": "Wake after onset (min)",
     "awakenings": "Awakenings",
 }
-
-
-def plain(value: float) -> float | None:
-    """A number for JSON, in which undefined is None."""
-    return None if np.isnan(value) else round(float(value), DECIMALS)
 
 
 def paired_tests(kappas: Mapping[str, Mapping[str, float | None]]) -> list[dict[str, Any]]:

@@ -11,16 +11,16 @@ from edgesleep.errors import TrainingError
 from edgesleep.features.registry import FEATURES
 from edgesleep.samples import Floats
 from edgesleep.training.comparison.contenders import RANKED, Contender
-from edgesleep.training.comparison.statistics import plain
 from edgesleep.training.dataset import Dataset
 from edgesleep.training.evaluation import metrics
 from edgesleep.training.evaluation.metrics import Bools, Ints
+from edgesleep.training.evaluation.scoring import plain
 from edgesleep.training.evaluation.validation import Prediction, predict
 from edgesleep.training.fitting import fit
 from edgesleep.training.itakura import inputs, with_distance
 from edgesleep.training.pooling import balanced
 from edgesleep.training.recipe import Recipe
-from edgesleep.training.selection import SELECTORS
+from edgesleep.training.selection import SELECTORS, selector_for
 from edgesleep.training.selection.stability import resampled_subsets, similarity, stability
 from edgesleep.training.workers import Progress, Workers
 
@@ -31,7 +31,7 @@ RESAMPLES = 8
 def learning_curve(
     dataset: Dataset, recipe: Recipe, held_out: Sequence[Bools], workers: Workers, progress: Progress
 ) -> list[dict[str, Any]]:
-    """Pooled kappa by the number of training subjects, who are the same for every recipe."""
+    """Held-out and training kappa by the number of training subjects, who are the same for every recipe."""
     rng = np.random.default_rng(0)
     orders = [rng.permutation(np.unique(dataset.subjects[~rows])) for rows in held_out]
     sizes = _doubling(min(map(len, orders)))
@@ -42,15 +42,20 @@ def learning_curve(
     ]
     counts = workers.map(_with_subjects, tasks, progress, f"learning {recipe.selector}/{recipe.classifier}")
     pooled = np.reshape(counts, (len(sizes), len(held_out), *counts[0].shape)).sum(axis=1)
-    return [{"subjects": n, "kappa": plain(k)} for n, k in zip(sizes, metrics.kappa(pooled), strict=True)]
+    return [
+        {"subjects": size, "kappa": plain(unseen), "training_kappa": plain(seen)}
+        for size, (unseen, seen) in zip(sizes, metrics.kappa(pooled), strict=True)
+    ]
 
 
 def _with_subjects(dataset: Dataset, recipe: Recipe, subjects: Sequence[str], held_out: Bools) -> Floats:
+    """The confusions on the held-out rows, and on the training rows."""
+    parts = dataset.rows(held_out), dataset.rows(np.isin(dataset.subjects, subjects))
     try:
-        fitted = fit(dataset.rows(np.isin(dataset.subjects, subjects)), recipe)
+        fitted = fit(parts[1], recipe)
     except TrainingError:  # So few subjects may lack a class. The point is then undefined.
-        return np.full((len(dataset.classes),) * 2, np.nan)
-    return _confusion(dataset.labels[held_out], predict(fitted, dataset.rows(held_out))[RANKED])
+        return np.full((2, len(dataset.classes), len(dataset.classes)), np.nan)
+    return np.stack([_confusion(part.labels, predict(fitted, part)[RANKED]) for part in parts])
 
 
 def kappa_by_features(
@@ -112,12 +117,11 @@ def selection(
 
 def _resample(dataset: Dataset, recipe: Recipe, seed: int) -> frozenset[int]:
     dataset = with_distance(balanced(dataset))[0]
-    values = dataset.values[:, np.fmax.reduce(dataset.values) > np.fmin.reduce(dataset.values)]
-    filled = np.where(np.isnan(values), np.nanmean(values, axis=0), values)
-    make_selector = SELECTORS[recipe.selector]
-    assert make_selector
+    dataset = dataset.columns(dataset.varying())
+    make = selector_for(recipe.selector, dataset.features)
+    assert make
     return resampled_subsets(
-        make_selector, filled, dataset.labels, dataset.subjects, 1, seed, max_features=recipe.max_features
+        make, dataset.filled(), dataset.labels, dataset.subjects, 1, seed, max_features=recipe.max_features
     )[0]
 
 

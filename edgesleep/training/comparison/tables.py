@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
 from edgesleep.training.comparison.statistics import PARAMETERS
-from edgesleep.training.text import describe_cohorts, format_stages
+from edgesleep.training.text import aligned, describe_cohorts, format_stages, number
 
 Json: TypeAlias = Mapping[str, Any]
 Rows: TypeAlias = list[list[str]]
@@ -108,9 +108,9 @@ def agreement(report: Json) -> Rows:
 
 def format_ranking(report: Json) -> list[str]:
     """The lines that the command prints."""
-    lines = _aligned(ranking(report))
+    lines = aligned(ranking(report))
     if rows := by_cohort(report):
-        lines += ["", "kappa in each cohort", *_aligned(rows)]
+        lines += ["", "kappa in each cohort", *aligned(rows)]
     if staged(report):
         best = report["entries"][0]
         lines += ["", *format_stages(best["name"], best["pooled"]["final"]["prior_on"])]
@@ -122,15 +122,6 @@ def format_ranking(report: Json) -> list[str]:
         "",
         *legend(report),
     ]
-
-
-def _aligned(rows: Rows) -> list[str]:
-    first, *widths = (max(map(len, column)) for column in zip(*rows, strict=True))
-    return ["  ".join([name.ljust(first), *map(str.rjust, cells, widths)]) for name, *cells in rows]
-
-
-def number(value: float | None, spec: str = ".3f") -> str:
-    return "-" if value is None else format(value, spec)
 
 
 def p_value(p: float | None) -> str:

@@ -45,20 +45,14 @@ def score_cohorts(dataset: Dataset, predictions: Predictions) -> dict[str, dict[
     scores = {}
     for cohort in dataset.sources:
         rows = dataset.cohorts == cohort.name
-        own = {
-            key: Prediction(each.probabilities[rows], each.threshold[rows], each.called[rows])
-            for key, each in predictions.items()
-        }
+        own = {key: Prediction(*(part[rows] for part in each)) for key, each in predictions.items()}
         scores[cohort.name] = score(dataset.rows(rows), own)[0]
     return {"per_cohort": scores}
 
 
-def report(dataset: Dataset, predictions: Predictions, method: dict[str, Any]) -> dict[str, Any]:
-    """What ``evaluate --json`` prints. ``method`` holds the fields that say what was evaluated."""
-    pooled, by_subject = score(dataset, predictions)
+def describe_data(dataset: Dataset) -> dict[str, Any]:
+    """The fields of a report that say what was scored."""
     return {
-        "format": REPORT_FORMAT,
-        **method,
         "data": dataset.name,
         **dataset.size(),
         **dataset.listing(),
@@ -66,15 +60,19 @@ def report(dataset: Dataset, predictions: Predictions, method: dict[str, Any]) -
         "wake_epochs": int(np.sum(dataset.labels == 0)),
         "left_out_epochs": dataset.left_out,
         "skipped_nights": dict(dataset.skipped),
-        "pooled": pooled,
-        **score_cohorts(dataset, predictions),
-        "per_subject": by_subject,
     }
+
+
+def report(dataset: Dataset, predictions: Predictions, method: dict[str, Any]) -> dict[str, Any]:
+    """What ``evaluate --json`` prints. ``method`` holds the fields that say what was evaluated."""
+    pooled, by_subject = score(dataset, predictions)
+    scores = {"pooled": pooled, **score_cohorts(dataset, predictions), "per_subject": by_subject}
+    return {"format": REPORT_FORMAT, **method, **describe_data(dataset), **scores}
 
 
 def _interval(counts_by_subject: Floats) -> list[float | None] | None:
     interval = metrics.kappa_interval(counts_by_subject)
-    return [_plain(limit) for limit in interval] if interval else None
+    return [plain(limit) for limit in interval] if interval else None
 
 
 def _sleep_wake(counts: Floats) -> Floats:
@@ -93,12 +91,12 @@ def _metrics(counts: Floats, classes: tuple[str, ...], wake: Bools, p_wake: Floa
     }
     return {
         **values,
-        "kappa": _plain(float(metrics.kappa(counts))),
+        "kappa": plain(float(metrics.kappa(counts))),
         "sleep_wake_kappa": values["kappa"],
-        "accuracy": _plain(np.trace(counts) / counts.sum()),
+        "accuracy": plain(np.trace(counts) / counts.sum()),
         "confusion": counts.astype(int).tolist(),
         "per_stage": {
-            stage: {name: _plain(column[n]) for name, column in columns.items()}
+            stage: {name: plain(column[n]) for name, column in columns.items()}
             for n, stage in enumerate(classes)
         },
     }
@@ -116,8 +114,9 @@ def _wake_metrics(counts: Floats, wake: Bools, p_wake: Floats) -> dict[str, floa
         "wake_sensitivity_at_93": metrics.wake_sensitivity_at(wake, p_wake, 0.93),
         "wake_sensitivity_at_95": metrics.wake_sensitivity_at(wake, p_wake, 0.95),
     }
-    return {name: _plain(value) for name, value in values.items()}
+    return {name: plain(value) for name, value in values.items()}
 
 
-def _plain(value: float) -> float | None:
+def plain(value: float) -> float | None:
+    """A number for JSON, in which undefined is None."""
     return None if np.isnan(value) else round(float(value), DECIMALS)

@@ -1,8 +1,7 @@
 """Predictions for every epoch of a cohort: by a fixed model, or in folds of whole subjects or cohorts."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Literal, Protocol, TypeAlias
+from typing import Literal, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -15,7 +14,8 @@ from edgesleep.samples import EPOCH_S, Floats
 from edgesleep.stages import decide
 from edgesleep.training.dataset import Cohort, Dataset
 from edgesleep.training.evaluation.metrics import Bools, Ints
-from edgesleep.training.fitting import HEADS, Fitted, fit
+from edgesleep.training.fitted import Fitted
+from edgesleep.training.fitting import HEADS, fit
 from edgesleep.training.recipe import Recipe
 from edgesleep.training.workers import SERIAL, Progress, Workers, silent
 
@@ -25,8 +25,7 @@ FOLDS_FOR_MANY = 10
 LeaveOut: TypeAlias = Literal["subject", "cohort"]
 
 
-@dataclass(frozen=True, eq=False)
-class Prediction:
+class Prediction(NamedTuple):
     """Class probabilities, the threshold on wake's and the verdict, for each row of a dataset."""
 
     probabilities: Floats
@@ -68,13 +67,8 @@ def predict(model: Predictor, dataset: Dataset) -> Predictions:
                 probabilities, threshold, weights_for(model.stage_weights, head, epochs is not None)
             )
             predictions[head, prior] = Prediction(probabilities, threshold, called)
-        if not timed.all():
-            on, off = predictions[head, "prior_on"], predictions[head, "prior_off"]
-            predictions[head, "prior_on"] = Prediction(
-                np.where(timed[:, None], on.probabilities, off.probabilities),
-                np.where(timed, on.threshold, off.threshold),
-                np.where(timed, on.called, off.called),
-            )
+        for on, off in zip(predictions[head, "prior_on"], predictions[head, "prior_off"], strict=True):
+            on[~timed] = off[~timed]
     return predictions
 
 
@@ -145,9 +139,7 @@ def pool(held_out: Sequence[Bools], results: Sequence[Predictions]) -> Predictio
     order = np.argsort(np.concatenate([np.flatnonzero(rows) for rows in held_out]))
     return {
         key: Prediction(
-            np.concatenate([result[key].probabilities for result in results])[order],
-            np.concatenate([result[key].threshold for result in results])[order],
-            np.concatenate([result[key].called for result in results])[order],
+            *(np.concatenate(part)[order] for part in zip(*(r[key] for r in results), strict=True))
         )
         for key in results[0]
     }

@@ -53,6 +53,9 @@ class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
             log_prior: each sample's log prior, [samples, classes], up to a constant in each row. The
                 default is the classes' frequencies.
             max_features: the most features to keep.
+
+        Raises:
+            ValueError: X has a NaN, y has one class, or the shapes disagree.
         """
         if max_features is not None and max_features < 1:
             raise ValueError(f"max_features must be 1 or more, not {max_features}")

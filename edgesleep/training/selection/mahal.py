@@ -21,6 +21,16 @@ class MahalSelector(Selector):
         scores_: each feature's score.
         sizes_: the length of each short-list, rising.
         kappas_: the kappa of each short-list.
+
+    Example:
+        Column 0 tells the classes apart, column 1 is a copy of it, and column 2 is noise.
+
+        >>> import numpy as np
+        >>> y = np.arange(200) % 2
+        >>> signal, noise = np.random.default_rng(0).normal(size=(2, 200))
+        >>> X = np.column_stack([signal + 3 * y, signal + 3 * y, noise])
+        >>> MahalSelector().fit(X, y).get_support().tolist()
+        [True, False, False]
     """
 
     def _choose(self, sample: Sample) -> tuple[Ints, int]:

@@ -17,6 +17,7 @@ class SequentialSelector(Selector):
     Args:
         direction: ``forward`` (SFS) or ``backward`` (SBS).
         feature_groups: a label for each column. Columns with the same label come and go together.
+            ``max_features`` splits only a first group that is larger than it.
         significance: stop at the first addition that is not a gain, or the first removal that is a loss, at
             this level of a paired, one-sided t-test over subjects. With None, keep the best subset on the
             whole path, the smaller in a tie.
@@ -58,6 +59,8 @@ class SequentialSelector(Selector):
         self.kappas_ = pooled_kappa(np.stack(counts))
         last = len(path) - 1 if level else int(self.kappas_.argmax())
         while level and not forward and last and _p_of_gain(counts[last - 1], counts[last]) >= level:
+            last -= 1
+        while last and self.sizes_[last] > (sample.max_features or width):  # A cap takes whole groups.
             last -= 1
         return np.concatenate(columns), int(self.sizes_[last])
 

@@ -46,8 +46,11 @@ class Fitted:
     """A model before export. It predicts as a loaded `edgesleep.model.Model` does."""
 
     recipe: Recipe
+    """What was fitted."""
     features: tuple[str, ...]
+    """The names of the columns that `predict` takes."""
     heads: Mapping[str, Head]
+    """The scaling and clusters of the ``provisional`` and the ``final`` head."""
     prior: Prior
     """How far the log odds of sleep at each time of night lie above those of the whole night."""
     wake_share: float
@@ -69,11 +72,17 @@ class Fitted:
         return {}
 
     def is_up(self, features: Floats, /) -> Bools:
-        """Without labels, being up is not told from wake."""
+        """False for each row of ``features``: without labels, being up is not told from wake."""
         return np.zeros(len(features), bool)
 
     def predict(self, head: str, features: Floats, since_lights_off: Ints | None, /) -> tuple[Floats, Floats]:
-        """Return each row's memberships, wake first, and threshold. With no times, the prior is off."""
+        """Return each row's memberships, wake first, and threshold.
+
+        Args:
+            head: ``provisional`` or ``final``.
+            features: [epochs, features], in the order of `features`. NaN is missing.
+            since_lights_off: Each row's time in epochs of 30 s. None turns the prior off.
+        """
         log_odds = self.heads[head].log_odds(features)
         if since_lights_off is not None:
             log_odds = log_odds - self.prior.at(since_lights_off)[:, 0]
@@ -81,7 +90,15 @@ class Fitted:
 
 
 def fit(dataset: Dataset, recipe: Recipe) -> Fitted:
-    """Fit a model to every row of ``dataset``, which holds ``recipe.features``. No label is read."""
+    """Cluster every epoch, and return the model. No label is read.
+
+    Args:
+        dataset: From `load_unlabelled`, with the columns ``recipe.features``.
+        recipe: What to cluster, and how.
+
+    Raises:
+        TrainingError: A feature is absent, or the nights have too little movement to form two clusters.
+    """
     if absent := [name for name in recipe.features if name not in dataset.features]:
         raise TrainingError(f"{dataset.name} lacks the feature {absent[0]}, which this recipe needs")
     check_movement(dataset)
@@ -96,7 +113,15 @@ def fit(dataset: Dataset, recipe: Recipe) -> Fitted:
 
 
 def cross_validate(dataset: Dataset, recipe: Recipe) -> Predictions:
-    """Predict each subject with clusters that were fitted to the others."""
+    """Predict each subject with clusters that were fitted to the others.
+
+    Args:
+        dataset: As for `fit`, with two subjects or more.
+        recipe: As for `fit`.
+
+    Returns:
+        Each row's probabilities, threshold and class, by head and by ``prior_on`` or ``prior_off``.
+    """
     held_out = folds(dataset)
     return pool(held_out, [predict(fit(dataset.rows(~own), recipe), dataset.rows(own)) for own in held_out])
 

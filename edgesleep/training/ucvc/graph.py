@@ -1,7 +1,6 @@
 """Fitted clusters as a model file."""
 
 import numpy as np
-from onnx import TensorProto
 
 from edgesleep.training.dataset import Dataset, signals_of
 from edgesleep.training.evaluation.scoring import Scores
@@ -13,9 +12,19 @@ from edgesleep.training.ucvc.fitting import THRESHOLD, Fitted
 def export(
     fitted: Fitted, dataset: Dataset, *, name: str, credit: str = "", scores: Scores | None = None
 ) -> bytes:
-    """Return the file of a model that was fitted to ``dataset``. Equal arguments give equal bytes."""
+    """Return the bytes of a model's ONNX file. Equal arguments give equal bytes.
+
+    Args:
+        fitted: From `fit`.
+        dataset: What it was fitted to. Only its name and size are kept.
+        name: The model's name, which each state carries.
+        credit: The source and licence of the data.
+        scores: Scores to keep in the file, by head, prior and metric.
+    """
     graph = Graph()
-    shift = _add_prior(graph, fitted)
+    # What the time of night adds to the logits of wake and sleep. Epoch -1 reads a last row of zero.
+    table = np.vstack([fitted.prior.log_odds, [0.0]])
+    shift = graph.add("Mul", graph.by_epoch(table, -1, len(table) - 2), graph.constant([0, 1]))
     size = graph.add("Shape", "night_epoch")
     for title, head in fitted.heads.items():
         own = graph.add("Gather", "features", graph.constant(head.columns, np.int32), axis=1)
@@ -35,15 +44,6 @@ def export(
         "scores": scores,
     }
     return model_file(graph, metadata)
-
-
-def _add_prior(graph: Graph, fitted: Fitted) -> str:
-    """What the time of night adds to the logits of wake and sleep. Epoch -1 reads a last row of zero."""
-    table = np.vstack([fitted.prior.log_odds, [0.0]])
-    first, last = (graph.constant(row, np.int64) for row in (-1, len(table) - 2))
-    floats = graph.add("Cast", graph.constant(table, np.float16), to=TensorProto.FLOAT)
-    rows = graph.add("Gather", floats, graph.add("Clip", "night_epoch", first, last))
-    return graph.add("Mul", rows, graph.constant([0, 1]))
 
 
 def _add_costs(graph: Graph, clusters: Clusters, rows: str) -> str:

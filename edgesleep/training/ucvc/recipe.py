@@ -13,7 +13,17 @@ STANDARDISED = {"smooth": True, "bac": False, "nac": False, "nac+": False}
 
 @dataclass(frozen=True)
 class Recipe:
-    """What to fit. It holds only names, so that it can be sent to another process."""
+    """What to fit. It holds only names, so that it can be sent to another process.
+
+    Args:
+        representation: The features: ``smooth``, or the paper's ``bac``, ``nac`` or ``nac+``.
+        clustering: ``kmeans``, ``fcm``, ``gmm-full`` or ``gmm-diag``.
+        heuristic: Wake is the cluster that is smaller (``h1``), or whose epochs (``h2``) or windows of
+            21 epochs (``h3``) move more.
+
+    Raises:
+        TrainingError: A name is unknown.
+    """
 
     representation: str = "smooth"
     clustering: str = "kmeans"

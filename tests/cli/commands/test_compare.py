@@ -65,6 +65,14 @@ def test_every_entry_is_ranked_and_paired(done):
     assert [point["features"] for point in report["selectors"]["fisher"]["kappa_by_features"]][:2] == [1, 2]
 
 
+def test_a_learning_curve_has_the_training_kappa_beside_the_held_out_one(done):
+    points = done[3]["learning_curves"]["mahal/lda"]
+    held_out, training = figures.kappa_against({"a": points}, "subjects", "N").axes[0].lines
+    assert held_out.get_ydata().tolist() == [point["kappa"] for point in points]
+    assert training.get_ydata().tolist() == [point["training_kappa"] for point in points]
+    assert points[0]["training_kappa"] > points[0]["kappa"]
+
+
 def test_a_trained_entry_scores_as_evaluate_does(done):
     folder, _, _, report = done
     entry = next(entry for entry in report["entries"] if entry["name"] == "mahal/lda")

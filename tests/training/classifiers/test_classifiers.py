@@ -6,10 +6,11 @@ from scipy.special import expit
 
 from edgesleep import Monitor
 from edgesleep.model import load_model
+from edgesleep.training.calibration import inner_folds
 from edgesleep.training.classifiers import CLASSIFIERS
 from edgesleep.training.classifiers.scorers import Neighbours, Perceptron
 from edgesleep.training.export import export
-from edgesleep.training.fitting import fit, inner_folds
+from edgesleep.training.fitting import fit
 from edgesleep.training.recipe import Recipe
 from tests import nights
 from tests.training.datasets import CAUSAL, random_dataset

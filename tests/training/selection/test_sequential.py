@@ -7,7 +7,12 @@ from sklearn.feature_selection import SequentialFeatureSelector
 from sklearn.metrics import cohen_kappa_score
 from sklearn.model_selection import LeaveOneGroupOut, cross_val_predict
 
+from edgesleep.features.registry import SETS
+from edgesleep.features.sets.zoubek import feature_groups
 from edgesleep.training import RankingSelector, SequentialSelector
+from edgesleep.training.fitting import fit
+from edgesleep.training.recipe import Recipe
+from tests.training.datasets import random_dataset
 
 
 class Shrunk(BaseEstimator):
@@ -82,3 +87,25 @@ def test_a_group_comes_whole(cohort):
 def test_bad_options_are_named(cohort, bad):
     with pytest.raises(ValueError, match=next(iter(bad))):
         SequentialSelector(**bad).fit(*cohort)
+
+
+@pytest.mark.parametrize("cap", [None, 5])
+@pytest.mark.parametrize("name", ["sfs", "sfs-stop", "sbs"])
+def test_a_recipe_selects_zoubeks_five_band_powers_as_one(name, cap):
+    dataset = random_dataset(SETS["zoubek"][:8], separation=0)
+    dataset.values[:, 1] = dataset.labels  # Theta alone would do.
+    for head in fit(dataset, Recipe(name, max_features=cap)).heads.values():
+        assert head.features == SETS["zoubek"][:5]
+
+
+def test_each_view_of_the_band_powers_is_a_group_of_its_own():
+    names = ["eeg_delta_asin", "eeg_delta_asin_past4", "counts", "eeg_beta_logit", "eeg_beta_logit_past4"]
+    assert feature_groups([*names, "eeg_rms_delta_asin_zscore"]) == [0, 1, 2, 0, 1, 5]
+
+
+def test_a_cap_does_not_split_a_later_group():
+    x = np.random.default_rng(0).normal(size=(600, 3))
+    y = x @ [3, 1, 1] > 0
+    selector = SequentialSelector(feature_groups=["a", "b", "b"])
+    assert selector.fit(x, y).get_support().all()
+    assert selector.fit(x, y, max_features=2).get_support().tolist() == [True, False, False]
