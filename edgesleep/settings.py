@@ -107,10 +107,8 @@ class Webhook:
     def __post_init__(self) -> None:
         with suppress(ValueError):
             parts = urlsplit(self.url)
-            plain = all("!" <= c <= "~" for c in self.url)
-            if not self.url or (
-                plain and parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-            ):
+            is_http = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+            if not self.url or (is_http and all("!" <= c <= "~" for c in self.url)):
                 return
         raise ValueError("expected an http:// or https:// URL, in ASCII with no spaces")
 
@@ -164,24 +162,19 @@ def is_zone(name: str) -> bool:
     return True
 
 
-def default_path() -> Path:
-    return user_folder("CONFIG") / "config.toml"
-
-
 def load(path: Path | None = None, flags: Mapping[str, Any] | None = None) -> Settings:
     """``flags`` are by dotted name, such as ``server.port``; None is a flag that was not given."""
     settings = Settings()
     defaults = dict(flatten(settings))
     named = path or os.environ.get("EDGESLEEP_CONFIG")
-    path = Path(named) if named else default_path()
+    path = Path(named) if named else user_folder("CONFIG") / "config.toml"
     for name, value in _read(path) if named or path.exists() else ():
         if name not in defaults:
             close = difflib.get_close_matches(name, defaults, 1) or [
                 known for known in defaults if known.rpartition(".")[2] == name.rpartition(".")[2]
             ]
-            raise SettingsError(
-                f"{path}: unknown setting {name}" + (f"; did you mean {close[0]}?" if close else "")
-            )
+            hint = f"; did you mean {close[0]}?" if close else ""
+            raise SettingsError(f"{path}: unknown setting {name}{hint}")
         settings = _with(settings, name, value, f"{path}: {name}")
     for name, default in defaults.items():
         variable = f"EDGESLEEP_{name.replace('.', '_').upper()}"
@@ -195,10 +188,7 @@ def load(path: Path | None = None, flags: Mapping[str, Any] | None = None) -> Se
 
 def flatten(section: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
     """Each value of a section or a TOML table, by dotted name."""
-    items = (
-        section if isinstance(section, dict) else {f.name: getattr(section, f.name) for f in fields(section)}
-    )
-    for name, value in items.items():
+    for name, value in (section if isinstance(section, dict) else vars(section)).items():
         if isinstance(value, dict) or is_dataclass(value):
             yield from flatten(value, f"{prefix}{name}.")
         else:
@@ -208,9 +198,8 @@ def flatten(section: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
 def _read(path: Path) -> Iterator[tuple[str, Any]]:
     try:
         raw = path.read_bytes()
-        return flatten(
-            tomllib.loads(raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"))
-        )
+        encoding = "utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig"
+        return flatten(tomllib.loads(raw.decode(encoding)))
     except OSError as error:
         raise SettingsError(f"{path}: {error.strerror}") from None
     except UnicodeDecodeError:

@@ -5,7 +5,7 @@ import hashlib
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -60,9 +60,8 @@ class BackloggedStore:
 
     def profile(self) -> dict[str, Any] | None:
         with self._guard(), self._open().read() as connection:
-            return writer.tonight_profile(
-                connection, sleepers.find(connection, self._settings.sleeper), self._note
-            )
+            sleeper = sleepers.find(connection, self._settings.sleeper)
+            return writer.tonight_profile(connection, sleeper, self._note)
         return None
 
     def keep(self, status: dict[str, Any], *drafts: PendingNight) -> None:
@@ -134,13 +133,12 @@ def sole_writer(settings: Settings) -> Iterator[None]:
     remote = "://" in settings.database
     path = default_path() if remote else Path(settings.database or default_path()).expanduser().resolve()
     key = hashlib.sha256(os.fsencode(f"{settings.database if remote else path.name}\0{settings.sleeper}"))
-    descriptor = None
-    try:
+    lock = path.with_name(f".live-{key.hexdigest()[:16]}")
+    with ExitStack() as held:
         try:
             path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            descriptor = os.open(
-                path.with_name(f".live-{key.hexdigest()[:16]}"), os.O_CREAT | os.O_RDWR, 0o600
-            )
+            descriptor = os.open(lock, os.O_CREAT | os.O_RDWR, 0o600)
+            held.callback(os.close, descriptor)
             fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
             raise StoreError(
@@ -150,6 +148,3 @@ def sole_writer(settings: Settings) -> Iterator[None]:
         except OSError:
             pass  # the store beside it will fail too, and say why
         yield
-    finally:
-        if descriptor is not None:
-            os.close(descriptor)

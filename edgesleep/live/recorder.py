@@ -10,17 +10,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from edgesleep.errors import RecordingError
-from edgesleep.formats.tables.signal_files import SIGNAL_COLUMNS
+from edgesleep.formats.tables.headings import SIGNAL_COLUMNS
 from edgesleep.formats.tables.writer import heading, lines
 from edgesleep.samples import Chunk
 from edgesleep.scoring.setup import SETUP_FILE, Setup, read_setup
-
-__all__ = ["Recorder", "Setup", "check_folder", "read_setup"]
-
-
-def check_folder(root: Path) -> None:
-    if root.exists() and not root.is_dir():
-        raise RecordingError(f"{root}: not a folder")
 
 
 class Recorder:
@@ -75,9 +68,8 @@ class Recorder:
     def finish(self, start: datetime, clock_s: float, reached_s: float) -> None:
         with self._guard():
             if not self._failed and (setup := read_setup(self._folder)):
-                self._write_setup(
-                    replace(setup, start=start, end={"clock_s": clock_s, "reached_s": reached_s})
-                )
+                end = {"clock_s": clock_s, "reached_s": reached_s}
+                self._write_setup(replace(setup, start=start, end=end))
 
     def _cut_back(self) -> None:
         for signal in SIGNAL_COLUMNS:

@@ -18,10 +18,8 @@ from edgesleep.ble.supervisor import stream, unless
 from edgesleep.errors import CheckpointError, EdgesleepError
 from edgesleep.live import free_memory
 from edgesleep.live.backlog import BackloggedStore, PendingNight
-from edgesleep.live.boot_clock import BootTime
-from edgesleep.live.night import LiveNight, TappedMonitor, reach_s
-from edgesleep.live.night_bounds import Absence, WearerWatch
-from edgesleep.live.open_night import OpenNight, Strap
+from edgesleep.live.night import LiveNight, WearerWatch, reach_s
+from edgesleep.live.open_night import BootTime, OpenNight, TappedMonitor
 from edgesleep.live.recorder import Recorder
 from edgesleep.model import Model, load_model, shipped_names
 from edgesleep.monitor import Monitor
@@ -53,7 +51,7 @@ class Screen(Protocol):
 
 
 @dataclass(frozen=True)
-class Plan:
+class ServiceOptions:
     settings: Settings
     speed: float
     lights_off_s: Callable[[datetime], float]
@@ -62,14 +60,16 @@ class Plan:
 
 
 class Service:
-    def __init__(self, plan: Plan, screen: Screen, outputs: Outputs, stop: asyncio.Event) -> None:
-        self._plan, self._screen, self._outputs, self._stop = plan, screen, outputs, stop
-        self._limits = plan.settings.live
-        self._zone = ZoneInfo(plan.settings.zone())
+    def __init__(
+        self, options: ServiceOptions, screen: Screen, outputs: Outputs, stop: asyncio.Event
+    ) -> None:
+        self._options, self._screen, self._outputs, self._stop = options, screen, outputs, stop
+        self._limits = options.settings.live
+        self._zone = ZoneInfo(options.settings.zone())
         self._model = load_model(self._limits.model) if self._limits.model else None
-        self._backlog = BackloggedStore(plan.settings, screen.note)
+        self._backlog = BackloggedStore(options.settings, screen.note)
         self._writer = ThreadPoolExecutor(1)  # a slow card must not delay packets, whose arrival is timed
-        self._clock = NightClock(plan.speed)
+        self._clock = NightClock(options.speed)
         self._night: OpenNight | None = None
         self._taken_off = False
         self._status: dict[str, Any] = dict.fromkeys(("sensor", "battery_percent"))
@@ -92,7 +92,7 @@ class Service:
             while sensor and (self._night or not self._stop.is_set()):
                 await self._follow(sensor)
                 sensor = remembered(sensor.address, sensor.name, sensor.device.kind)
-                self._clock = NightClock(self._plan.speed)
+                self._clock = NightClock(self._options.speed)
                 await self._report(connected=False, reason="waiting for the sensor to be worn")
                 await unless(self._stop, asyncio.sleep(self._clock.wall(*_REST)))
         finally:
@@ -119,8 +119,7 @@ class Service:
             assert draft.night
             name, states = f"night {draft.night.id}", [entry.state for entry in entries]
             try:
-                night, now_s, recorded = OpenNight.restore(draft, self._model, states, self._plan.speed)
-                strap = remembered(night.strap.address, night.strap.name, night.strap.kind)
+                night, now_s, recorded = OpenNight.restore(draft, self._model, states, self._options.speed)
             except EdgesleepError as error:
                 cause = error if draft.checkpoint else CheckpointError("its checkpoint is damaged")
                 self._screen.note(f"{name} ends with its stored states: {cause}")
@@ -128,13 +127,13 @@ class Service:
                 await self._keep(draft)
                 continue
             night.recorder = Recorder.resume(recorded, self._screen.note) if recorded else None
-            same = strap.answers_to(self._limits.device) and night.model is self._model
+            same = night.sensor.answers_to(self._limits.device) and night.model is self._model
             if sensor or not same or night.absence.ends_night(now_s, self._limits):
                 night.finish()
                 await self._keep(draft)
                 self._screen.note(f"{name} was cut short, and is now finalised")
                 continue
-            sensor, self._night, self._clock = strap, night, NightClock(self._plan.speed, now_s)
+            sensor, self._night, self._clock = night.sensor, night, NightClock(self._options.speed, now_s)
             self._clock.begin()
             self._screen.note(f"resuming {name}")
             self._screen.begin(sensor, draft.night.lights_off_s, states)
@@ -152,7 +151,9 @@ class Service:
                     break
                 latest_s = max(latest_s, reach_s(event))
                 if self._night:
-                    await self._give(self._night, self._night.take(event))
+                    if states := self._night.take(event):
+                        await self._save(self._night)
+                    self._pass_on(states)
                 elif watch.sees_wearer(event):
                     await self._begin(sensor, watch)
                 elif watch.origin_s >= self._limits.off_minutes * 60:
@@ -167,41 +168,27 @@ class Service:
         profile = await self._store(self._backlog.profile)
         start_s = self._wall_s() - (self._clock.now() - watch.origin_s)
         start, model = datetime.fromtimestamp(round(start_s, 3), self._zone), self._limits.model
-        options: dict[str, Any] = {
-            "lights_off_s": self._plan.lights_off_s(start),
-            "prior": self._limits.prior,
-        }
+        lights_off_s = self._options.lights_off_s(start)
+        timing: dict[str, Any] = {"lights_off_s": lights_off_s, "prior": self._limits.prior}
         worn_on = sensor.device.worn_on if self._limits.posture else None
-        monitor = TappedMonitor(self._model, start=start, profile=profile, worn_on=worn_on, **options)
+        monitor = TappedMonitor(self._model, start=start, profile=profile, worn_on=worn_on, **timing)
         names = {"name": f"{start:%Y-%m-%d %H:%M}", "sensor": self._status["sensor"], "zone": self._zone.key}
-        night = self._night = OpenNight(
-            PendingNight({"start": start, **names, **options}),
-            monitor,
-            self._model,
-            Strap(sensor.address, sensor.name, sensor.device.kind),
-            start,
-            LiveNight(monitor, watch.origin_s),
-            Absence(),
-            BootTime.now(),
-            {},
-        )
-        if self._plan.record:
+        draft, live = PendingNight({"start": start, **names, **timing}), LiveNight(monitor, watch.origin_s)
+        night = self._night = OpenNight(draft, monitor, self._model, sensor, start, live, BootTime.now())
+        if self._options.record:
             model = str(Path(model).resolve()) if model and model not in shipped_names() else model
-            setup = Setup(start, model=model or None, profile=profile, worn_on=worn_on, **options)
-            night.recorder = Recorder.begin(self._plan.record, setup, self._screen.note)
+            setup = Setup(start, model=model or None, profile=profile, worn_on=worn_on, **timing)
+            night.recorder = Recorder.begin(self._options.record, setup, self._screen.note)
         states = [state for event in watch.events for state in night.take(event)]
         watch.events.clear()
-        night.save(self._clock.now())
-        await self._keep(night.draft)
-        self._screen.begin(sensor, options["lights_off_s"], [])
-        self._outputs.night_started(night.draft.night.id if night.draft.night else None, [])
+        await self._save(night)
+        self._screen.begin(sensor, lights_off_s, [])
+        self._outputs.night_started(draft.night.id if draft.night else None, [])
         self._pass_on(states)
 
-    async def _give(self, night: OpenNight, states: list[State]) -> None:
-        if states:
-            night.save(self._clock.now())
-            await self._keep(night.draft)
-        self._pass_on(states)
+    async def _save(self, night: OpenNight) -> None:
+        night.save(self._clock.now())
+        await self._keep(night.draft)
 
     async def _end(self, night: OpenNight) -> None:
         states = night.finish()
@@ -251,4 +238,4 @@ class Service:
     def _wall_s(self) -> float:
         """Unix time, which runs as fast as a simulated sensor does once that has begun to send."""
         fast_s = 0.0 if self._fast_since is None else uptime() - self._fast_since
-        return time.time() + fast_s * (self._plan.speed - 1)
+        return time.time() + fast_s * (self._options.speed - 1)

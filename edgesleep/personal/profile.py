@@ -24,8 +24,9 @@ class LearningError(EdgesleepError, ValueError):
 @dataclass(frozen=True)
 class Profile:
     sensitivity: float = 0.0
-    """Added to the log odds of wake."""
+    """Added to the log odds of wake. From -1 to 1; positive calls more wake."""
     use_baselines: bool = False
+    """Whether a night starts from the last one's baselines."""
     baselines: Mapping[str, list[float]] = field(default_factory=dict)
     """By series, the quantiles with which the last night ended."""
     shifts: Mapping[str, Mapping[str, float]] = field(default_factory=dict)

@@ -8,10 +8,10 @@ from fastapi import APIRouter, Header, HTTPException, Path, Query, Request, Resp
 from fastapi.responses import JSONResponse
 
 from edgesleep.model import load_model, shipped_names
-from edgesleep.server import batch, replies, streams, uploading
+from edgesleep.server import replies, streams, uploading
 from edgesleep.server.access import Store, bearer_token, own_night, ready_to_learn
 from edgesleep.server.admission import Admitted, Sleeper, Stream, encoding, read_body
-from edgesleep.server.bodies import NewCorrection, NewNight
+from edgesleep.server.bodies import NewCorrection, NewNight, inflate, parse_batch
 from edgesleep.server.page import is_live
 from edgesleep.server.replies import errors
 from edgesleep.server.uploading import Json
@@ -28,12 +28,7 @@ After = Annotated[int, Query(ge=0, le=LARGEST_ID, description="A `cursor`: leave
 _OF_A_NIGHT = errors(404, 422)
 _OF_A_BODY = errors(400, 408, 413, 415, 422)
 # A batch is parsed off the event loop, so FastAPI does not know of it.
-_BATCH = {
-    "requestBody": {
-        "required": True,
-        "content": {"application/json": {"schema": {"$ref": "#/components/schemas/Batch"}}},
-    }
-}
+_BATCH = {"application/json": {"schema": {"$ref": "#/components/schemas/Batch"}}}
 _EVENTS = {
     "description": "The stream.",
     "content": {
@@ -57,9 +52,9 @@ def start_night(request: Request, database: Store, sleeper: Sleeper, new: NewNig
     "/nights/{night_id}/batches",
     response_model=replies.Accepted,
     responses=_OF_A_BODY | errors(404, 409),
-    openapi_extra=_BATCH,
+    openapi_extra={"requestBody": {"required": True, "content": _BATCH}},
 )
-async def upload_batch(request: Request, night_id: NightId) -> Response:
+async def upload_batch(request: Request, sleeper: Sleeper, night_id: NightId) -> Response:
     """Score the next samples of a night. The body may be sent with `Content-Encoding: gzip`.
 
     200 means that the batch is committed. With no reply, or with 408, 429 or 503, send it again: the same
@@ -70,11 +65,9 @@ async def upload_batch(request: Request, night_id: NightId) -> Response:
     body = await read_body(request, limits.body_bytes, ("identity", "gzip"))
 
     def score() -> Response:
-        plain = batch.inflate(body, limits.body_bytes) if encoding(request) == "gzip" else body
-        sequence, chunks = batch.parse(plain, limits)
-        return JSONResponse(
-            uploading.push(shared.database, request.state.sleeper, night_id, sequence, chunks)
-        )
+        plain = inflate(body, limits.body_bytes) if encoding(request) == "gzip" else body
+        sequence, chunks = parse_batch(plain, limits)
+        return JSONResponse(uploading.push(shared.database, sleeper, night_id, sequence, chunks))
 
     return await anyio.to_thread.run_sync(score, limiter=shared.scorers)
 
@@ -100,9 +93,8 @@ def read_states(
         night = own_night(connection, sleeper, night_id)
         states = uploading.shown(epochs.read(connection, night, after, limit))
     cursor = after + len(states)
-    return JSONResponse(
-        {"states": states, "cursor": cursor, "finished": night.finished and cursor >= night.state_count}
-    )
+    finished = night.finished and cursor >= night.state_count
+    return JSONResponse({"states": states, "cursor": cursor, "finished": finished})
 
 
 @router.get("/nights/{night_id}/events", response_class=Response, responses=_OF_A_NIGHT | {200: _EVENTS})
@@ -231,14 +223,9 @@ def delete_user(database: Store, sleeper: Sleeper) -> None:
 @router.get("/models", response_model=replies.Models)
 def list_models() -> Json:
     """The models that a night can name, and the signals that each needs."""
-    return {
-        "models": [
-            {
-                "name": name,
-                "needs": [SOURCES[signal] for signal in sorted(model.signals)],
-                "classes": model.classes,
-            }
-            for name in shipped_names()
-            for model in [load_model(name)]
-        ]
-    }
+    listed = []
+    for name in shipped_names():
+        model = load_model(name)
+        needs = [SOURCES[signal] for signal in sorted(model.signals)]
+        listed.append({"name": name, "needs": needs, "classes": model.classes})
+    return {"models": listed}

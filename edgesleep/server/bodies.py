@@ -1,19 +1,29 @@
-"""What the API accepts."""
+"""What the API accepts, and the way from the bytes of a batch to chunks, within the limits."""
 
 import functools
+import hashlib
+import zlib
 import zoneinfo
+from collections.abc import Sequence
 from dataclasses import fields
 from datetime import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, create_model, field_validator
+import numpy as np
+from fastapi import HTTPException
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model, field_validator
 
+from edgesleep.errors import SampleError
 from edgesleep.model import shipped_names
 from edgesleep.monitor import WORN_ON
 from edgesleep.samples import CHUNK_TYPES, Chunk
+from edgesleep.server.problems import first_fault
+from edgesleep.settings import Api
 from edgesleep.store.schema import LARGEST_ID
 
 _MOST_BATCHES = 100_000  # more than one a second for 24 h
+_MOST_KEYS = 200  # all signals together have about 50
+_NUMBERS_A_SAMPLE = 4  # a stamp, x, y and z
 _YEARS = range(1970, 2100)
 _TEXT = r"^[^\x00-\x1f\x7f]*$"
 _zones = functools.cache(lambda: zoneinfo.available_timezones() - {"localtime"})
@@ -27,14 +37,12 @@ class _Body(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True)
 
 
+def _example(**body: Any) -> ConfigDict:
+    return ConfigDict(json_schema_extra={"examples": [body]})
+
+
 class NewNight(_Body):
-    model_config = ConfigDict(
-        json_schema_extra={
-            "examples": [
-                {"time_zone": "Europe/Berlin", "start": "2026-03-01T23:00:00+01:00", "key": "7f3a9c"}
-            ]
-        }
-    )
+    model_config = _example(time_zone="Europe/Berlin", start="2026-03-01T23:00:00+01:00", key="7f3a9c")
 
     time_zone: str = Field(max_length=64, examples=["Europe/Berlin"])
     """An IANA name. Wall times are given in this zone."""
@@ -76,9 +84,7 @@ class NewNight(_Body):
 class NewCorrection(_Body):
     """A stretch in which the sleeper says that they were awake or asleep."""
 
-    model_config = ConfigDict(
-        json_schema_extra={"examples": [{"first_epoch": 0, "last_epoch": 1, "awake": True}]}
-    )
+    model_config = _example(first_epoch=0, last_epoch=1, awake=True)
 
     first_epoch: _Epoch
     """The first epoch of the stretch."""
@@ -100,23 +106,17 @@ class Samples(_Body):
 class Numbered(_Body):
     """Any of the signals, for one stretch of the night. Send all signals of a stretch together."""
 
-    model_config = ConfigDict(
-        json_schema_extra={
-            "examples": [
-                {
-                    "sequence": 1,
-                    "heart_rate": {"time": [0, 20, 40, 60, 90], "bpm": [62, 61, None, 60, 60]},
-                    "acceleration": {"start_s": 0, "rate_hz": 25, "xyz": [[0, 0.02, 1], [0, 0.01, 0.99]]},
-                }
-            ]
-        }
+    model_config = _example(
+        sequence=1,
+        heart_rate={"time": [0, 20, 40, 60, 90], "bpm": [62, 61, None, 60, 60]},
+        acceleration={"start_s": 0, "rate_hz": 25, "xyz": [[0, 0.02, 1], [0, 0.01, 0.99]]},
     )
 
     sequence: int = Field(ge=1, le=_MOST_BATCHES)
     """1 for a night's first batch, and one more for each that follows."""
 
 
-def value_field(kind: type[Chunk]) -> str:
+def _value_field(kind: type[Chunk]) -> str:
     return fields(kind)[1].name
 
 
@@ -125,10 +125,76 @@ def _signal(kind: type[Chunk]) -> tuple[Any, Any]:
     for size in kind.sample_shape:
         sample = Annotated[list[sample], Field(min_length=size, max_length=size, fail_fast=True)]
     about = Field(fail_fast=True, description="One for each stamp. A missing number is null.")
-    values: dict[str, Any] = {value_field(kind): (list[sample], about)}
+    values: dict[str, Any] = {_value_field(kind): (list[sample], about)}
     model = create_model(kind.__name__, __base__=Samples, __doc__=kind.__doc__, **values)
     return model | None, Field(None, description=kind.__doc__)
 
 
 _SIGNALS: dict[str, Any] = {signal: _signal(kind) for signal, kind in CHUNK_TYPES.items()}
 Batch = create_model("Batch", __base__=Numbered, __doc__=Numbered.__doc__, **_SIGNALS)
+
+
+def inflate(body: bytes, limit: int) -> bytes:
+    """Stops at the limit, however much the body would grow to."""
+    inflater = zlib.decompressobj(zlib.MAX_WBITS | 16)
+    try:
+        plain = inflater.decompress(body, limit + 1)
+    except zlib.error:
+        raise HTTPException(400, "the body is not valid gzip") from None
+    if len(plain) > limit:
+        raise HTTPException(413, f"a body may have at most {limit} bytes after decompression")
+    if not inflater.eof or inflater.unused_data:
+        raise HTTPException(400, "the body is not one whole gzip member")
+    return plain
+
+
+def parse_batch(body: bytes, limits: Api) -> tuple[int, list[Chunk]]:
+    """The sequence number and the samples."""
+    too_many = f"a batch may have at most {limits.batch_samples} samples"
+    # Counting punctuation refuses the worst before any of it is parsed.
+    if body.count(b",") > _NUMBERS_A_SAMPLE * limits.batch_samples + _MOST_KEYS:
+        raise HTTPException(413, too_many)
+    if body.count(b":") > _MOST_KEYS:
+        raise SampleError("body: too many fields; a signal is one object that holds lists of numbers")
+    try:
+        batch = Batch.model_validate_json(body)
+    except ValidationError as error:
+        raise SampleError(first_fault(error.errors(include_input=False, include_url=False))) from None
+    chunks = [_chunk(kind, given) for name, kind in CHUNK_TYPES.items() if (given := getattr(batch, name))]
+    if sum(map(len, chunks)) > limits.batch_samples:
+        raise HTTPException(413, too_many)
+    chunks = [chunk for chunk in chunks if len(chunk)]
+    _check_times(chunks, limits)
+    return batch.sequence, chunks
+
+
+def digest(chunks: Sequence[Chunk]) -> bytes:
+    """The same for the same samples, however they were spelled. It is stored, so it must never change."""
+    hashed = hashlib.sha256()
+    for chunk in sorted(chunks, key=lambda chunk: chunk.signal):
+        hashed.update(f"{chunk.signal} {len(chunk)} ".encode())
+        for numbers in (chunk.time, chunk.values):
+            hashed.update((np.where(np.isnan(numbers), np.inf, numbers) + 0.0).astype("<f8").tobytes())
+    return hashed.digest()[:16]
+
+
+def _chunk(kind: type[Chunk], given: Samples) -> Chunk:
+    values = np.array(getattr(given, _value_field(kind)), dtype=np.float64)
+    if given.time is not None and given.start_s is None and given.rate_hz is None:
+        return kind.of(np.array(given.time), values)
+    if given.time is None and given.start_s is not None and given.rate_hz is not None:
+        return kind.of(given.start_s + np.arange(len(values)) / given.rate_hz, values)
+    raise SampleError(f"{kind.signal}: give either time, or both start_s and rate_hz")
+
+
+def _check_times(chunks: Sequence[Chunk], limits: Api) -> None:
+    last = max((chunk.time.max() for chunk in chunks), default=0.0)
+    # The monitor drops and counts stamps before the start, at no cost.
+    first = min((chunk.time.min(where=chunk.time >= 0, initial=last) for chunk in chunks), default=0.0)
+    if last > limits.night_hours * 3600:
+        raise SampleError(
+            f"a stamp is more than {limits.night_hours:g} h into the night; "
+            "time counts in seconds from the start of the night"
+        )
+    if last - first > limits.batch_hours * 3600:
+        raise HTTPException(413, f"a batch may span at most {limits.batch_hours:g} h")

@@ -9,17 +9,9 @@ from zoneinfo import ZoneInfo
 import sqlalchemy as sa
 from fastapi import APIRouter, Body, Depends, HTTPException, Query, Request, Response
 
-from edgesleep.model import Model
 from edgesleep.report import hypnogram
-from edgesleep.server.access import (
-    COOKIE,
-    Store,
-    bearer_sleeper,
-    bearer_token,
-    own_night,
-    page_sleeper,
-    ready_to_learn,
-)
+from edgesleep.server import access
+from edgesleep.server.access import Store, own_night
 from edgesleep.server.guard import PAGE
 from edgesleep.server.uploading import Json
 from edgesleep.store import epochs, learning, nights, sleepers
@@ -28,13 +20,7 @@ from edgesleep.store.schema import LARGEST_ID
 
 router = APIRouter(prefix=PAGE, include_in_schema=False)
 
-
-def _ready_to_learn(request: Request, _: Annotated[int, Depends(page_sleeper)]) -> tuple[Model, ...]:
-    return ready_to_learn(request)
-
-
-OwnModels = Annotated[tuple[Model, ...], Depends(_ready_to_learn)]
-Sleeper = Annotated[int, Depends(page_sleeper)]
+Sleeper = Annotated[int, Depends(access.page_sleeper)]
 _Cursor = Annotated[int, Query(ge=0, le=LARGEST_ID)]
 _Epoch = Annotated[int, Body(ge=0, le=LARGEST_ID)]
 
@@ -44,18 +30,18 @@ _SIGNED_IN_S = 365 * 86400
 _TRENDS = ("total_sleep_min", "onset_latency_min", "efficiency_percent", "wake_after_onset_min", "awakenings")
 
 
-@router.post("/session", status_code=204, dependencies=[Depends(bearer_sleeper)])
+@router.post("/session", status_code=204, dependencies=[Depends(access.bearer_sleeper)])
 def sign_in(request: Request, response: Response) -> None:
     secure = request.headers.get("origin", "").startswith("https:")  # true behind a TLS proxy too
-    token = bearer_token(request)
+    token = access.bearer_token(request)
     response.set_cookie(
-        COOKIE, token, _SIGNED_IN_S, path=PAGE, secure=secure, httponly=True, samesite="strict"
+        access.COOKIE, token, _SIGNED_IN_S, path=PAGE, secure=secure, httponly=True, samesite="strict"
     )
 
 
 @router.delete("/session", status_code=204)
 def sign_out(response: Response) -> None:
-    response.delete_cookie(COOKIE, path=PAGE)
+    response.delete_cookie(access.COOKIE, path=PAGE)
 
 
 @router.get("/now")
@@ -70,7 +56,7 @@ def now(request: Request, database: Store, sleeper: Sleeper) -> Json:
         "status": status and status | {"stale": time.time() - status["updated"] > _STALE_S},
         "night": latest and latest.id,
         "recent": [[night.id, night.finished] for night in recent],
-        "signed_in": COOKIE in request.cookies,
+        "signed_in": access.COOKIE in request.cookies,
     }
 
 
@@ -128,7 +114,8 @@ def night_states(database: Store, sleeper: Sleeper, night_id: int, after: _Curso
 
 
 @router.delete("/nights/{night_id}", status_code=204)
-def delete_night(models: OwnModels, database: Store, sleeper: Sleeper, night_id: int) -> None:
+def delete_night(request: Request, database: Store, sleeper: Sleeper, night_id: int) -> None:
+    models = access.ready_to_learn(request)
     with database.write() as connection:
         night = own_night(connection, sleeper, night_id, lock=True)
         if is_live(night):
@@ -138,7 +125,7 @@ def delete_night(models: OwnModels, database: Store, sleeper: Sleeper, night_id:
 
 @router.post("/nights/{night_id}/marks", status_code=204)
 def add_mark(
-    models: OwnModels,
+    request: Request,
     database: Store,
     sleeper: Sleeper,
     night_id: int,
@@ -146,13 +133,15 @@ def add_mark(
     last_epoch: _Epoch,
     awake: Annotated[bool, Body()],
 ) -> None:
+    models = access.ready_to_learn(request)
     with database.write() as connection:
         night = own_night(connection, sleeper, night_id, lock=True)
         learning.add_mark(connection, night, first_epoch, last_epoch, awake, models=models)
 
 
 @router.delete("/nights/{night_id}/marks/{mark_id}", status_code=204)
-def remove_mark(models: OwnModels, database: Store, sleeper: Sleeper, night_id: int, mark_id: int) -> None:
+def remove_mark(request: Request, database: Store, sleeper: Sleeper, night_id: int, mark_id: int) -> None:
+    models = access.ready_to_learn(request)
     with database.write() as connection:
         night = own_night(connection, sleeper, night_id, lock=True)
         learning.remove_mark(connection, night, mark_id, models=models)
@@ -167,13 +156,13 @@ def learnt(database: Store, sleeper: Sleeper) -> Json:
 @router.put("/learning/sensitivity", status_code=204)
 def set_sensitivity(database: Store, sleeper: Sleeper, value: Annotated[float, Body(embed=True)]) -> None:
     with database.write() as connection:
-        learning.set_sensitivity(connection, sleeper, value)
+        learning.change_profile(connection, sleeper, sensitivity=value)
 
 
 @router.put("/learning/baselines", status_code=204)
 def set_baselines(database: Store, sleeper: Sleeper, on: Annotated[bool, Body(embed=True)]) -> None:
     with database.write() as connection:
-        learning.set_use_baselines(connection, sleeper, on)
+        learning.change_profile(connection, sleeper, use_baselines=on)
 
 
 @router.delete("/learning", status_code=204)
@@ -188,13 +177,10 @@ def is_live(night: StoredNight) -> bool:
 
 def _evening(night: StoredNight) -> str:
     """A night that begins before noon belongs to the day before."""
-    return (
-        (datetime.fromtimestamp(night.dated, ZoneInfo(night.zone)) - timedelta(hours=12)).date().isoformat()
-    )
+    began = datetime.fromtimestamp(night.dated, ZoneInfo(night.zone))
+    return (began - timedelta(hours=12)).date().isoformat()
 
 
 def _describe(connection: sa.Connection, night: StoredNight) -> Json:
-    return night.to_dict(epochs.summary(connection, night)) | {
-        "evening": _evening(night),
-        "live": is_live(night),
-    }
+    described = night.to_dict(epochs.summary(connection, night))
+    return described | {"evening": _evening(night), "live": is_live(night)}

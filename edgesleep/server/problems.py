@@ -14,8 +14,6 @@ from edgesleep.errors import CheckpointError, EdgesleepError, StoreError
 from edgesleep.store.uploads import ConflictError
 
 _log = logging.getLogger(__name__)
-
-
 MEDIA_TYPE = "application/problem+json"
 
 
@@ -57,7 +55,6 @@ def install(app: FastAPI) -> None:
         # The database's own error names its place. A checkpoint may be for a newer replica to go on with.
         if isinstance(error, CheckpointError) or (isinstance(error, StoreError) and error.__cause__):
             _log.error("%s", error)
-            return problem(
-                503, "the database cannot be used just now; the server's log says why", {"retry-after": "1"}
-            )
+            detail = "the database cannot be used just now; the server's log says why"
+            return problem(503, detail, {"retry-after": "1"})
         return problem(422, str(error))

@@ -68,10 +68,8 @@ def user_export(database: Database, sleeper: int) -> Iterator[bytes]:
             with database.read() as connection:
                 if (upload := uploads.get(connection, sleeper, night_id)) is None:
                     continue
-                night = {
-                    "night": uploading.describe(connection, upload),
-                    **export.of_night(connection, upload.night),
-                }
+                night = {"night": uploading.describe(connection, upload)}
+                night |= export.of_night(connection, upload.night)
             yield comma + to_json(night, inf_nan_mode="null")
             comma = b","
         yield b"]}\n"

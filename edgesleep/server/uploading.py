@@ -17,8 +17,7 @@ from fastapi import HTTPException
 from edgesleep.errors import CheckpointError, EdgesleepError, ModelError, StoreError
 from edgesleep.samples import Chunk
 from edgesleep.scoring.tracing import Entry, TracingMonitor
-from edgesleep.server import batch
-from edgesleep.server.bodies import NewNight
+from edgesleep.server import bodies
 from edgesleep.settings import Api
 from edgesleep.store import epochs, nights, sleepers, uploads, writer
 from edgesleep.store.database import Database
@@ -30,7 +29,7 @@ _log = logging.getLogger(__name__)
 _CHECKPOINT_BYTES = 4 * 2**20  # samples whose stamps barely advance would pile up in it without end
 
 
-def start(database: Database, sleeper: int, new: NewNight, limits: Api) -> Json:
+def start(database: Database, sleeper: int, new: bodies.NewNight, limits: Api) -> Json:
     wall = new.start and new.start.astimezone(ZoneInfo(new.time_zone))
     options: Json = {"start": wall, "lights_off_s": new.lights_off_s, "prior": new.prior}
     with database.read() as connection:
@@ -53,7 +52,7 @@ def start(database: Database, sleeper: int, new: NewNight, limits: Api) -> Json:
 
 
 def push(database: Database, sleeper: int, night_id: int, sequence: int, chunks: Sequence[Chunk]) -> Json:
-    digest = batch.digest(chunks)
+    digest = bodies.digest(chunks)
     while True:
         with database.read() as connection:
             upload = load(connection, sleeper, night_id)

@@ -153,9 +153,8 @@ def migrate(connection: sa.Connection) -> None:
 def insert_if_absent(connection: sa.Connection, table: sa.Table, **values: Any) -> None:
     names, marks = ", ".join(values), ", ".join(f":{name}" for name in values)
     statement = sa.text(f"INSERT INTO {table.name} ({names}) VALUES ({marks}) ON CONFLICT DO NOTHING")
-    connection.execute(
-        statement.bindparams(*(sa.bindparam(n, v, table.c[n].type) for n, v in values.items()))
-    )
+    typed = [sa.bindparam(name, value, table.c[name].type) for name, value in values.items()]
+    connection.execute(statement.bindparams(*typed))
 
 
 def _url(location: str | os.PathLike[str] | None) -> sa.URL:

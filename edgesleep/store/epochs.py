@@ -43,10 +43,8 @@ def read(
     query = query.where(states.c.night_id == night.id, states.c.number > after)
     entries = []
     for *values, counts, bpm in connection.execute(query.order_by(states.c.number).limit(limit)):
-        time_s = values[0] * EPOCH_S
-        state = State(
-            time=time_s, start=night.wall_time(time_s), **dict(zip(STATE_COLUMNS, values, strict=True))
-        )
+        stored, time_s = dict(zip(STATE_COLUMNS, values, strict=True)), values[0] * EPOCH_S
+        state = State(time=time_s, start=night.wall_time(time_s), **stored)
         entries.append(Entry(state, counts, bpm))
     return entries
 
@@ -54,9 +52,8 @@ def read(
 def features(connection: sa.Connection, night: StoredNight) -> dict[int, dict[str, float]]:
     """The features of each final state that a model gave, by epoch and name. NaN is missing."""
     query = sa.select(states.c.epoch, states.c.feature_list, states.c.features)
-    rows = connection.execute(
-        query.where(states.c.night_id == night.id, states.c.features.is_not(None))
-    ).all()
+    query = query.where(states.c.night_id == night.id, states.c.features.is_not(None))
+    rows = connection.execute(query).all()
     used = feature_lists.select().where(feature_lists.c.id.in_({row.feature_list for row in rows}))
     names = {row.id: row.names for row in connection.execute(used)}
     return {

@@ -4,7 +4,7 @@ import csv
 import io
 import json
 import re
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from itertools import groupby
 from typing import Any
@@ -107,11 +107,7 @@ def as_edf(contents: WholeNight) -> bytes:
     return file.getvalue()
 
 
-FORMATS: Mapping[str, Callable[[WholeNight], bytes]] = {
-    "csv": as_csv,
-    "json": as_json,
-    "edf": as_edf,
-}
+FORMATS = {"csv": as_csv, "json": as_json, "edf": as_edf}
 """By the suffix of their files."""
 
 
@@ -126,7 +122,7 @@ def of_sleeper(connection: sa.Connection, sleeper_id: int) -> dict[str, Any]:
 
 def of_night(connection: sa.Connection, night: StoredNight) -> dict[str, Any]:
     """All that is held on a night apart from what `StoredNight.to_dict` shows. A missing feature is NaN."""
-    upload = schema.uploads.c
+    upload, receipts = schema.uploads.c, uploads.receipts(connection, night)
     return {
         "key": connection.scalar(sa.select(upload.key).where(upload.night_id == night.id)),
         "prior": night.prior,
@@ -134,9 +130,7 @@ def of_night(connection: sa.Connection, night: StoredNight) -> dict[str, Any]:
         "states": [_epoch(entry) for entry in epochs.read(connection, night)],
         "features": epochs.features(connection, night),
         "corrections": _marks(connection, night, "id", *_OF_MARK, "created"),
-        "batches": [
-            asdict(one) | {"digest": one.digest.hex()} for one in uploads.receipts(connection, night)
-        ],
+        "batches": [asdict(one) | {"digest": one.digest.hex()} for one in receipts],
         "checkpoint": epochs.checkpoint(connection, night),
     }
 

@@ -37,11 +37,9 @@ class Mark:
 def keep_baselines(connection: sa.Connection, night: StoredNight, baselines: dict[str, list[float]]) -> None:
     """Put those that a finished night has settled in the profile, unless the sleeper has a newer night."""
     if baselines:
-        profile = _profile(connection, night.sleeper_id)  # locked first: two nights may finish at once
+        kept = _profile(connection, night.sleeper_id).baselines  # locked first: two nights may finish at once
         if nights.is_newest(connection, night):
-            _keep(
-                connection, night.sleeper_id, replace(profile, baselines={**profile.baselines, **baselines})
-            )
+            change_profile(connection, night.sleeper_id, baselines={**kept, **baselines})
 
 
 def marks(connection: sa.Connection, night: StoredNight) -> list[Mark]:
@@ -91,8 +89,8 @@ def delete_night(connection: sa.Connection, night: StoredNight, *, models: Seque
     nights.delete(connection, night)
     if marked:
         _relearn(connection, night.sleeper_id, models)
-    if newest and (profile := _profile(connection, night.sleeper_id)).baselines:
-        _keep(connection, night.sleeper_id, replace(profile, baselines={}))
+    if newest and _profile(connection, night.sleeper_id).baselines:
+        change_profile(connection, night.sleeper_id, baselines={})
 
 
 def describe(connection: sa.Connection, sleeper_id: int) -> dict[str, Any]:
@@ -107,14 +105,10 @@ def describe(connection: sa.Connection, sleeper_id: int) -> dict[str, Any]:
     }
 
 
-def set_sensitivity(connection: sa.Connection, sleeper_id: int, value: float) -> None:
-    """From -1 to 1; positive calls more wake."""
-    _keep(connection, sleeper_id, replace(_profile(connection, sleeper_id), sensitivity=value))
-
-
-def set_use_baselines(connection: sa.Connection, sleeper_id: int, on: bool) -> None:
-    """Whether a night starts from the last one's baselines."""
-    _keep(connection, sleeper_id, replace(_profile(connection, sleeper_id), use_baselines=on))
+def change_profile(connection: sa.Connection, sleeper_id: int, **changes: Any) -> None:
+    """Set fields of the sleeper's `Profile`, such as ``sensitivity`` or ``use_baselines``."""
+    profile = replace(_profile(connection, sleeper_id), **changes)
+    sleepers.set_profile(connection, sleeper_id, profile.to_dict())
 
 
 def reset(connection: sa.Connection, sleeper_id: int) -> None:
@@ -128,13 +122,9 @@ def _profile(connection: sa.Connection, sleeper_id: int) -> Profile:
     return Profile.from_dict(sleepers.profile(connection, sleeper_id, lock=True))
 
 
-def _keep(connection: sa.Connection, sleeper_id: int, profile: Profile) -> None:
-    sleepers.set_profile(connection, sleeper_id, profile.to_dict())
-
-
 def _relearn(connection: sa.Connection, sleeper_id: int, own: Sequence[Model]) -> None:
     """Start from no correction, so that the result depends only on the marks that stand."""
-    profile = _profile(connection, sleeper_id)
+    _profile(connection, sleeper_id)  # locked before the marks are read: two may be added at once
     query = sa.select(_marks.c.night_id, *_FIELDS).join_from(_marks, schema.nights)
     query = query.where(schema.nights.c.sleeper_id == sleeper_id).order_by(_marks.c.id.desc())
     by_night = defaultdict(list)
@@ -153,7 +143,7 @@ def _relearn(connection: sa.Connection, sleeper_id: int, own: Sequence[Model]) -
         for model in dict.fromkeys(lesson.model for lesson in lessons)
     }
     count, length = len({one.mark for one in lessons}), sum(len(one.p_wake["final"]) for one in lessons)
-    _keep(connection, sleeper_id, replace(profile, shifts=shifts, marks=count, marked_epochs=length))
+    change_profile(connection, sleeper_id, shifts=shifts, marks=count, marked_epochs=length)
 
 
 @dataclass(frozen=True)

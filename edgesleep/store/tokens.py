@@ -3,20 +3,13 @@
 import hashlib
 import secrets
 import time
-from dataclasses import dataclass
+from datetime import UTC, datetime
 
 import sqlalchemy as sa
 
 from edgesleep.store.schema import sleepers, tokens
 
 _OWNER = sa.select(tokens.c.sleeper_id).where(tokens.c.digest == sa.bindparam("digest"))
-
-
-@dataclass(frozen=True)
-class Token:
-    id: str
-    sleeper: str
-    created: float
 
 
 def create(connection: sa.Connection, sleeper_id: int) -> tuple[str, str]:
@@ -32,9 +25,13 @@ def owner(connection: sa.Connection, token: str) -> int | None:
     return connection.scalar(_OWNER, {"digest": _digest(token)})
 
 
-def issued(connection: sa.Connection) -> list[Token]:
+def issued(connection: sa.Connection) -> list[dict[str, str]]:
+    """Each token's ``id``, its ``sleeper``'s name and when it was ``created`` (ISO 8601), oldest first."""
     query = sa.select(tokens.c.id, sleepers.c.name, tokens.c.created).join_from(tokens, sleepers)
-    return [Token(*row) for row in connection.execute(query.order_by(tokens.c.created))]
+    return [
+        {"id": token_id, "sleeper": name, "created": datetime.fromtimestamp(int(created), UTC).isoformat()}
+        for token_id, name, created in connection.execute(query.order_by(tokens.c.created))
+    ]
 
 
 def revoke(connection: sa.Connection, token_id: str) -> bool:

@@ -23,9 +23,8 @@ from edgesleep.summary import Summary
 
 _NIGHTS, _CHECKPOINTS = schema.nights, schema.checkpoints
 # Built once: building a statement costs more than running it.
-_ADVANCE = _NIGHTS.update().where(
-    _NIGHTS.c.id == sa.bindparam("night"), _NIGHTS.c.state_count == sa.bindparam("had"), ~_NIGHTS.c.finished
-)
+_UPDATE = _NIGHTS.update().where(_NIGHTS.c.id == sa.bindparam("night"))
+_ADVANCE = _UPDATE.where(_NIGHTS.c.state_count == sa.bindparam("had"), ~_NIGHTS.c.finished)
 _ADD = schema.states.insert()
 _REPLACE = _CHECKPOINTS.update().where(_CHECKPOINTS.c.night_id == sa.bindparam("night"))
 
@@ -96,9 +95,7 @@ def begin(
 def set_start(connection: sa.Connection, night: StoredNight, start: datetime) -> None:
     """Correct the wall time of 0 s, after the clock has been set."""
     if (unix_s := start.timestamp()) != night.start:
-        connection.execute(
-            _NIGHTS.update().where(_NIGHTS.c.id == night.id), {"start": unix_s, "dated": unix_s}
-        )
+        connection.execute(_UPDATE, {"night": night.id, "start": unix_s, "dated": unix_s})
 
 
 def append(
@@ -124,19 +121,11 @@ def append(
     if not connection.execute(_ADVANCE, changes | {"night": night.id, "had": night.state_count}).rowcount:
         raise StoreError(f"night {night.id} has been deleted, or changed by another process")
     if entries:
-        lists = {
-            names: _list_id(connection, names) for names in {e.feature_names for e in entries if e.features}
-        }
-        rows = [
-            _row(entry)
-            | {"night_id": night.id, "number": number, "feature_list": lists.get(entry.feature_names)}
-            for number, entry in enumerate(entries, night.state_count + 1)
-        ]
-        connection.execute(_ADD, rows)
+        connection.execute(_ADD, _rows(connection, night, entries))
     if checkpoint is None:
         connection.execute(_CHECKPOINTS.delete().where(_CHECKPOINTS.c.night_id == night.id))
         changes["summary"] = asdict(known or epochs.summary(connection, night))
-        connection.execute(_NIGHTS.update().where(_NIGHTS.c.id == night.id), {"summary": changes["summary"]})
+        connection.execute(_UPDATE, {"night": night.id, "summary": changes["summary"]})
     else:
         data = {"data": checkpoint if isinstance(checkpoint, bytes) else epochs.pack(checkpoint)}
         if not connection.execute(_REPLACE, data | {"night": night.id}).rowcount:
@@ -209,9 +198,14 @@ def save_replay(
         return ids
 
 
-def _row(entry: Entry) -> dict[str, Any]:
-    row = {name: getattr(entry.state, name) for name in epochs.STATE_COLUMNS}
-    return row | {"counts": entry.counts, "bpm": entry.bpm, "features": entry.features}
+def _rows(connection: sa.Connection, night: StoredNight, entries: Sequence[Entry]) -> list[dict[str, Any]]:
+    lists = {names: _list_id(connection, names) for names in {e.feature_names for e in entries if e.features}}
+    return [
+        {name: getattr(entry.state, name) for name in epochs.STATE_COLUMNS}
+        | {"night_id": night.id, "number": number, "counts": entry.counts, "bpm": entry.bpm}
+        | {"feature_list": lists.get(entry.feature_names), "features": entry.features}
+        for number, entry in enumerate(entries, night.state_count + 1)
+    ]
 
 
 def _list_id(connection: sa.Connection, names: tuple[str, ...]) -> int:

@@ -20,7 +20,7 @@ from edgesleep.cli import main
 from edgesleep.errors import StoreError
 from edgesleep.live import backlog as keeper
 from edgesleep.live import service
-from edgesleep.live.boot_clock import BootTime
+from edgesleep.live.open_night import BootTime
 from edgesleep.personal.profile import MOST_SHIFT
 from edgesleep.samples import Contact, HeartRate
 from edgesleep.scoring.setup import read_setup
@@ -72,7 +72,7 @@ class Bedside:
             stop.set()
 
         async def serve():
-            whole = service.Plan(self.settings, 1.0, lambda _: 60.0, **plan)
+            whole = service.ServiceOptions(self.settings, 1.0, lambda _: 60.0, **plan)
             await service.Service(whole, self.screen, self.outputs, asyncio.Event()).run()
 
         self.patch(service, "choose", choose)
@@ -270,7 +270,7 @@ def test_sqlite_running_out_of_pages_is_reported_and_caught_up(bed):
 @pytest.mark.parametrize(
     ("teach", "least", "most"),
     [
-        (lambda c: learning.set_sensitivity(c, 1, -0.75), -0.76, -0.74),
+        (lambda c: learning.change_profile(c, 1, sensitivity=-0.75), -0.76, -0.74),
         (lambda c: learning.add_mark(c, nights.get(c, 1, 1), 0, 29, False), -MOST_SHIFT - 0.01, -0.02),
     ],
     ids=["sensitivity", "mark"],

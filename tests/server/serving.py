@@ -12,8 +12,7 @@ import uvicorn
 from selenium import webdriver
 
 from edgesleep.scoring.tracing import Entry
-from edgesleep.server import listening
-from edgesleep.server.app import create_app
+from edgesleep.server.app import create_app, listen, url
 from edgesleep.settings import Api, Server, Settings
 from edgesleep.states import State
 from edgesleep.store import sleepers, tokens, writer
@@ -54,9 +53,9 @@ def served(database, host="127.0.0.1", **limits):
     """A client of an app that believes that it is on ``host``. It always listens on loopback."""
     app = create_app(database, Settings(server=Server(host), api=Api(**limits)))
     server = uvicorn.Server(uvicorn.Config(app, log_config=None, proxy_headers=False, ws="none"))
-    with listening.listen(Server(port=0)) as listener:
+    with listen(Server(port=0)) as listener:
         thread = threading.Thread(target=server.run, args=([listener],))
-        address = listening.url(listener)
+        address = url(listener)
         thread.start()
         try:
             with httpx.Client(base_url=address, trust_env=False, timeout=30) as client:

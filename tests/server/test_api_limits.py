@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 from fastapi import HTTPException
 
-from edgesleep.server import batch
+from edgesleep.server import bodies
 from edgesleep.settings import Api
 from tests.server.phone import JSON, NEW, bearer, dump, signed_in, start, upload
 from tests.server.serving import add_token
@@ -117,7 +117,7 @@ def test_decompression_stops_at_the_limit():
     body = gzip.compress(bytes(30_000_000), 1)
     tracemalloc.start()
     with pytest.raises(HTTPException, match="413"):
-        batch.inflate(body, 100_000)
+        bodies.inflate(body, 100_000)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 1_000_000

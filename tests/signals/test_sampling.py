@@ -8,7 +8,7 @@ import pytest
 import edgesleep
 from edgesleep import Counts, HeartRate, Intervals, Monitor, SampleError
 from edgesleep.formats.tables.writer import write
-from edgesleep.server.batch import parse
+from edgesleep.server.bodies import parse_batch
 from edgesleep.settings import Api
 from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.epochs import EpochCutter
@@ -148,7 +148,7 @@ def test_packets_pass_through_files_and_uploads(tmp_path):
     assert {state.model for state in expected} == {"rr"}
     assert edgesleep.score(edgesleep.read(tmp_path / "night")) == expected
     assert edgesleep.score(edgesleep.read(tmp_path / "bare.csv")) == expected
-    assert run(*parse(json.dumps(body).encode(), Api())[1]) == expected
+    assert run(*parse_batch(json.dumps(body).encode(), Api())[1]) == expected
 
 
 def readings(time):

@@ -43,7 +43,7 @@ def test_a_mark_moves_the_later_nights_of_that_sleeper_alone(connection, awake, 
 @pytest.mark.parametrize("options", [{"lights_off_s": 200.0}, {"prior": False}])
 def test_marks_teach_from_the_uncorrected_score(connection, options):
     _, plain = sleep(connection, **options)
-    learning.set_sensitivity(connection, 1, 1)
+    learning.change_profile(connection, 1, sensitivity=1)
     night, _ = sleep(connection, **options)
     learning.add_mark(connection, night, 10, 29, False)
     learnt = learning.describe(connection, 1)["corrections"]["hr"]["final"]
@@ -95,7 +95,7 @@ def test_only_a_long_night_replaces_the_baselines_and_deleting_it_forgets_them(c
     night, _ = sleep(connection, beats)
     kept = sleepers.profile(connection, 1)
     assert kept["baselines"]
-    learning.set_use_baselines(connection, 1, True)
+    learning.change_profile(connection, 1, use_baselines=True)
     nap, _ = sleep(connection, type(beats)(beats.time[:200], beats.values[:200] + 30))
     assert sleepers.profile(connection, 1)["baselines"] == kept["baselines"]
     learning.delete_night(connection, nap)
@@ -112,6 +112,6 @@ def test_bad_marks_and_sensitivities_are_refused_and_change_nothing(connection):
         learning.add_mark(connection, replace(night, epoch_count=0), 0, 0, True)
     for value in (1.01, -2, math.nan, "1", True):
         with pytest.raises(EdgesleepError, match="from -1 to 1"):
-            learning.set_sensitivity(connection, 1, value)
+            learning.change_profile(connection, 1, sensitivity=value)
     assert learning.marks(connection, night) == []
     assert sleepers.profile(connection, 1) is None

@@ -59,7 +59,7 @@ def by_radio(path, heart, start):
         stop.set()
 
     async def serve():
-        plan = service.Plan(Settings(str(path)), 1.0, lambda _: 0.0)
+        plan = service.ServiceOptions(Settings(str(path)), 1.0, lambda _: 0.0)
         await service.Service(plan, Mock(), Mock(), asyncio.Event()).run()
 
     with pytest.MonkeyPatch.context() as patch:

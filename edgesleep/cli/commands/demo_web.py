@@ -18,8 +18,7 @@ from edgesleep import settings
 from edgesleep.cli.terminal.messages import note
 from edgesleep.samples import EPOCH_S, Chunk
 from edgesleep.scoring.tracing import Entry, TracingMonitor
-from edgesleep.server import listening
-from edgesleep.server.app import create_app
+from edgesleep.server import app
 from edgesleep.states import State
 from edgesleep.store import sleepers, writer
 from edgesleep.store.database import Database
@@ -40,7 +39,7 @@ def serve(args: argparse.Namespace, blocks: Blocks) -> None:
     shown = settings.Settings(server=settings.Server(port=chosen.server.port))
     bedtime = (datetime.now(ZoneInfo(chosen.zone())) - timedelta(1)).replace(hour=23, minute=0, second=0)
     with (
-        listening.listen(shown.server) as listener,
+        app.listen(shown.server) as listener,
         TemporaryDirectory(prefix="edgesleep-demo-") as folder,
         Database(Path(folder, "nights.db")) as database,
         ThreadPoolExecutor() as pool,
@@ -60,8 +59,8 @@ def serve(args: argparse.Namespace, blocks: Blocks) -> None:
         # `any` takes a step after each wait, until the night ends or the wait is cut short.
         job = pool.submit(any, (stop.wait(EPOCH_S / (args.speed or _SPEED)) for _ in steps))
         try:
-            note(f"serving simulated nights on {listening.url(listener)}")
-            listening.serve(create_app(database, shown), listener)
+            note(f"serving simulated nights on {app.url(listener)}")
+            app.serve(app.create_app(database, shown), listener)
         finally:
             stop.set()
         job.result()
@@ -73,12 +72,11 @@ def _as_simulated(hours: float, seed: int) -> list[Entry]:
     count = len(night.stages)
     movement = night.movement.strength_g.reshape(count, -1).sum(axis=1) * 100
     beats = np.interp(np.arange(count + 1) * EPOCH_S, night.beats, np.arange(len(night.beats)))
-    rows = zip(night.stages, movement.tolist(), (np.diff(beats) * 60 / EPOCH_S).tolist(), strict=True)
+    rates = np.diff(beats) * 60 / EPOCH_S
+    rows = zip((stage == "W" for stage in night.stages), movement.tolist(), rates.tolist(), strict=True)
     return [
-        Entry(
-            State(n, n * EPOCH_S, "wake" if stage == "W" else "sleep", float(stage == "W"), True), moved, bpm
-        )
-        for n, (stage, moved, bpm) in enumerate(rows)
+        Entry(State(n, n * EPOCH_S, "wake" if awake else "sleep", float(awake), True), moved, bpm)
+        for n, (awake, moved, bpm) in enumerate(rows)
     ]
 
 
@@ -99,10 +97,9 @@ def _score(
 
 
 def _keep(database: Database, stored: StoredNight, monitor: TracingMonitor, *, going: bool) -> StoredNight:
+    status = _STATUS | {"connected": going, "updated": time.time()}
     with database.write() as connection:
-        sleepers.set_status(
-            connection, stored.sleeper_id, _STATUS | {"connected": going, "updated": time.time()}
-        )
+        sleepers.set_status(connection, stored.sleeper_id, status)
         if going:
             return writer.append(connection, stored, monitor.entries(), monitor.save())
         return writer.finish(connection, stored, monitor.entries(), monitor)

@@ -17,10 +17,10 @@ from edgesleep.cli.options.arguments import lights_off_seconds
 from edgesleep.cli.options.storage import load_settings
 from edgesleep.cli.terminal.display import Display
 from edgesleep.cli.terminal.messages import note, note_bad_samples
+from edgesleep.errors import RecordingError
 from edgesleep.live import free_memory
 from edgesleep.live.backlog import sole_writer
-from edgesleep.live.recorder import check_folder
-from edgesleep.live.service import Plan, Service
+from edgesleep.live.service import Service, ServiceOptions
 from edgesleep.model import Model
 from edgesleep.monitor import Monitor
 from edgesleep.outputs.hub import open_outputs
@@ -54,11 +54,11 @@ async def _score(args: argparse.Namespace) -> None:
     lights_off_s = partial(lights_off_seconds, args.lights_off, duration_s=_LIGHTS_OFF_WITHIN_S)
     # Mistakes show before the radio is touched.
     lights_off_s(datetime.now().astimezone())
-    if args.record:
-        check_folder(args.record)
-    plan = Plan(settings, speed_setting(), lights_off_s, args.record)
+    if args.record and args.record.exists() and not args.record.is_dir():
+        raise RecordingError(f"{args.record}: not a folder")
+    options = ServiceOptions(settings, speed_setting(), lights_off_s, args.record)
     with sole_writer(settings), open_outputs(settings) as outputs:
-        await Service(plan, _Terminal(args.json, stop), outputs, stop).run()
+        await Service(options, _Terminal(args.json, stop), outputs, stop).run()
 
 
 def _report_stray(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:

@@ -43,12 +43,10 @@ def load_night(args: argparse.Namespace, night_id: int | None) -> "WholeNight":
     from edgesleep.store import export, nights
 
     with _opened(args) as store:
-        if store and night_id is None:
-            found = next(iter(nights.history(*store, limit=1)), None)
-        else:
-            found = nights.get(*store, night_id) if store and night_id is not None else None
-        if store and found:
-            return export.load(store[0], found)
+        if store:
+            found = nights.history(*store, limit=1) if night_id is None else [nights.get(*store, night_id)]
+            if found and found[0]:
+                return export.load(store[0], found[0])
     raise StoreError(_NONE_YET if night_id is None else _unknown(night_id))
 
 

@@ -13,17 +13,17 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from edgesleep.server import access, listening
-    from edgesleep.server.app import create_app
+    from edgesleep.server import access
+    from edgesleep.server.app import create_app, listen, serve, url
     from edgesleep.store import tokens
     from edgesleep.store.database import Database
 
     settings = load_settings(args, {"server.host": args.host, "server.port": args.port})
-    with listening.listen(settings.server) as listener, Database(settings.database) as database:
+    with listen(settings.server) as listener, Database(settings.database) as database:
         app = create_app(database, settings)
-        note(f"serving on {listening.url(listener)}")
+        note(f"serving on {url(listener)}")
         if not access.is_loopback(settings.server.host):
             with database.read() as connection:
                 if not tokens.issued(connection):
                     note("signing in needs a token, and there is none yet: run `edgesleep tokens create`")
-        listening.serve(app, listener)
+        serve(app, listener)

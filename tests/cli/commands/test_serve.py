@@ -10,7 +10,7 @@ import httpx
 import pytest
 
 from edgesleep.cli import main
-from edgesleep.server import listening
+from edgesleep.server import app
 
 
 @pytest.fixture(autouse=True)
@@ -48,8 +48,8 @@ def test_a_token_is_shown_once_stored_hashed_and_works_until_revoked(tmp_path, c
 
 
 def test_serving_a_network_without_a_token_says_how_to_make_one(monkeypatch, capsys):
-    monkeypatch.setattr(listening, "listen", lambda _: socket.create_server(("127.0.0.1", 0)))
-    monkeypatch.setattr(listening, "serve", lambda *_: None)
+    monkeypatch.setattr(app, "listen", lambda _: socket.create_server(("127.0.0.1", 0)))
+    monkeypatch.setattr(app, "serve", lambda *_: None)
     assert main(["serve", "--host", "0.0.0.0"]) == 0
     assert "edgesleep tokens create" in capsys.readouterr().err
 
