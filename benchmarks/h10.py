@@ -11,9 +11,9 @@ from edgesleep import Monitor, State
 from edgesleep.ble import heart_rate
 from edgesleep.ble.clock import NightClock
 from edgesleep.ble.collector import Collector
+from edgesleep.ble.heart_rate import HeartRateFeed
 from edgesleep.ble.pmd_control import RATE
-from edgesleep.ble.pmd_streams import ACCELERATION, ECG, Receiver
-from edgesleep.ble.standard_feeds import HeartRateFeed
+from edgesleep.ble.pmd_feed import ACCELERATION, ECG, Receiver
 from edgesleep.live.night import LiveNight
 from edgesleep.samples import EPOCH_S
 from firmware_sim.device import night_packets

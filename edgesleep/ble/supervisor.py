@@ -11,9 +11,9 @@ from edgesleep.ble.clock import HICCUP_WALL_S, NightClock
 from edgesleep.ble.collector import Collector
 from edgesleep.ble.discovery import Sensor, find_again
 from edgesleep.ble.errors import SensorError
-from edgesleep.ble.events import Event, LinkState
+from edgesleep.ble.events import Battery, Event, LinkState
+from edgesleep.ble.feed import Feed
 from edgesleep.ble.link import FAILURES, Link, describe
-from edgesleep.ble.standard_feeds import BatteryFeed
 
 T = TypeVar("T")
 
@@ -27,6 +27,7 @@ _FIRST_PAUSE_S, _LONGEST_PAUSE_S, _PAUSE_WALL_S = 1.0, 15.0, 0.005
 
 _STOP_WALL_S = 3.0
 _BACKLOG = 4096  # events, or some hours
+_BATTERY_LEVEL = "00002a19-0000-1000-8000-00805f9b34fb"
 
 
 async def stream(sensor: Sensor, clock: NightClock, stop: asyncio.Event) -> AsyncGenerator[Event, None]:
@@ -66,6 +67,25 @@ async def _cancel(*tasks: asyncio.Task[Any]) -> None:
     for task in tasks:
         task.cancel()
     await asyncio.gather(*tasks, return_exceptions=True)
+
+
+class BatteryFeed(Feed):
+    """Reports each change of the battery's level. A night goes on without it."""
+
+    _percent: int | None = None
+
+    async def prepare(self, link: Link) -> None:
+        with suppress(*FAILURES):
+            self._receive(await link.read(_BATTERY_LEVEL))
+
+    async def start(self, link: Link) -> None:
+        with suppress(*FAILURES):
+            await link.subscribe(_BATTERY_LEVEL, self._receive, measures=False)
+
+    def _receive(self, packet: bytes) -> None:
+        if packet and packet[0] <= 100 and packet[0] != self._percent:
+            self._percent = packet[0]
+            self.collector.emit(Battery(self.clock.now(), packet[0]))
 
 
 class _Supervisor:

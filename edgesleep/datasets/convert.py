@@ -1,20 +1,24 @@
 """Turning a copy of a dataset into cohort folders."""
 
 import os
+import re
+import shutil
+import zipfile
+import zlib
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal
 
-from edgesleep.datasets.archive import unpack
-from edgesleep.datasets.checksums import SUMS_FILE, parse_sums, sha256
 from edgesleep.datasets.description import DESCRIPTION_FILE, description_text
-from edgesleep.datasets.known import CREDIT_FILE, PublicDataset
+from edgesleep.datasets.known import CREDIT_FILE, SUMS_FILE, PublicDataset, parse_sums, sha256
 from edgesleep.errors import DatasetError, RecordingError, UnusableNightError
 from edgesleep.formats.tables.folder import entries
 
 _SCRATCH = ".converting-"  # Hidden, so that what a power cut leaves is no part of a cohort.
+_MOST_BYTES = 1 << 30
+_MOST_FILES = 1000
 
 
 @dataclass(frozen=True)
@@ -109,3 +113,23 @@ def _share_out(made: Path, folders: dict[str, Path]) -> None:
         for recording in sorted(made.glob(f"{name}/*")):
             if not os.path.lexists(folder / recording.name):
                 recording.rename(folder / recording.name)
+
+
+def unpack(archive: Path, wanted: re.Pattern[str], folder: Path) -> None:
+    """Write the members whose whole path is wanted, as plain files. No other name can lead anywhere."""
+    try:
+        with zipfile.ZipFile(archive) as opened:
+            members = [member for member in opened.infolist() if wanted.fullmatch(member.filename)]
+            # zipfile gives no more of a member than the size that it declares.
+            if len(members) > _MOST_FILES or sum(member.file_size for member in members) > _MOST_BYTES:
+                raise DatasetError(f"{archive}: it unpacks to far more than the dataset holds")
+            for member in members:
+                # With any other method, one read may unpack without bound.
+                if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                    raise DatasetError(f"{archive}: unusual compression; unpack it, and name the folder")
+                path = folder / member.filename
+                path.parent.mkdir(parents=True, exist_ok=True)
+                with opened.open(member) as packed, path.open("wb") as file:
+                    shutil.copyfileobj(packed, file)
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, ValueError) as error:
+        raise DatasetError(f"{archive}: it cannot be unpacked ({error})") from None

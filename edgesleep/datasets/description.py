@@ -37,9 +37,8 @@ def description_of(cohort: Path) -> Description:
         if name not in kinds:
             raise DatasetError(f"{path}: unknown field {name!r}: choose from {', '.join(kinds)}")
         if not isinstance(value, kinds[name]):
-            raise DatasetError(
-                f"{path}: {name} must be {'a name' if kinds[name] is str else 'true or false'}"
-            )
+            wanted = "a name" if kinds[name] is str else "true or false"
+            raise DatasetError(f"{path}: {name} must be {wanted}")
     description: Description = content  # type: ignore[assignment]
     return description
 

@@ -10,8 +10,7 @@ from pathlib import Path
 
 from urllib3 import BaseHTTPResponse, Retry
 
-from edgesleep.datasets.checksums import SUMS_FILE, parse_sums, sha256
-from edgesleep.datasets.known import PublicDataset
+from edgesleep.datasets.known import SUMS_FILE, PublicDataset, parse_sums, sha256
 from edgesleep.errors import DatasetError
 from edgesleep.http_requests import StatusError, request, retrying
 

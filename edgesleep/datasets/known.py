@@ -1,5 +1,6 @@
-"""The datasets that can be fetched, and the credit that goes with each."""
+"""The datasets that can be fetched, the credit that goes with each, and PhysioNet's lists of their files."""
 
+import hashlib
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -12,6 +13,8 @@ from edgesleep.formats.wfdb.record import SLPDB_PART
 
 CREDIT_FILE = "CREDIT.md"
 _PHYSIONET = "Goldberger et al., Circulation 101(23), 2000"
+SUMS_FILE = "SHA256SUMS.txt"
+_SUMS_LINE = re.compile(r"([0-9a-fA-F]{64})[ \t]+\*?(?:\./)?(.+)")
 
 
 @dataclass(frozen=True)
@@ -115,3 +118,14 @@ def credit_of(cohort: Path) -> str:
     """The credit that is kept in a cohort's folder, if any is."""
     path = cohort / CREDIT_FILE
     return " ".join(path.read_text("utf-8-sig", errors="replace").split()) if path.is_file() else ""
+
+
+def parse_sums(content: bytes, wanted: re.Pattern[str]) -> dict[str, str]:
+    """The SHA-256 of each wanted path. No other name gets through, so none can lead out of a folder."""
+    lines = map(_SUMS_LINE.fullmatch, map(str.strip, content.decode("utf-8-sig", "replace").splitlines()))
+    return {line[2]: line[1].lower() for line in lines if line and wanted.fullmatch(line[2])}
+
+
+def sha256(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

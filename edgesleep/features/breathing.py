@@ -7,7 +7,7 @@ import numpy as np
 
 from edgesleep.features import formulas
 from edgesleep.features.hrv import HF, LF
-from edgesleep.features.series import Series, views
+from edgesleep.features.series import Series, usual_views, views
 from edgesleep.samples import Floats
 from edgesleep.signals.breathing import RATE_HZ, Breathing
 
@@ -69,9 +69,8 @@ def _similarity(band: Band) -> float:
 
 
 def _peak_share(band: Band) -> float:
-    return formulas.ratio(
-        band.power[np.abs(band.hz - band.peak_hz) < _PEAK_HZ - 1e-9].sum(), band.power.sum()
-    )
+    near = np.abs(band.hz - band.peak_hz) < _PEAK_HZ - 1e-9
+    return formulas.ratio(band.power[near].sum(), band.power.sum())
 
 
 def _log_lf_hf(breathing: Breathing) -> float:
@@ -101,7 +100,4 @@ _SHAPE = (
 )
 
 MEASURES = (rate, *_SHAPE)
-FEATURES = (
-    *views(rate),
-    *(feature for series in (rate.relative(), *_SHAPE) for feature in views(series, (2, 10), (20,))),
-)
+FEATURES = (*views(rate), *usual_views(rate.relative(), *_SHAPE))

@@ -4,6 +4,7 @@ Entropies are in nats unless they are scaled to 0..1.
 """
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -66,9 +67,9 @@ def katz_dimension(x: Floats) -> float:
     return ratio(math.log(len(x) - 1), math.log((len(x) - 1) * reach / length))
 
 
-def higuchi_dimension(x: Floats, longest: int = 10) -> float:
-    lags, lengths = np.arange(1, longest + 1), []
-    for k in range(1, longest + 1):
+def higuchi_dimension(x: Floats) -> float:
+    lags, lengths = range(1, 11), []
+    for k in lags:
         steps = np.abs(x[k:] - x[:-k])
         lengths.append(sum(steps[first::k].mean() for first in range(k)) * (len(x) - 1) / k**3)
     return -float(np.polyfit(np.log(lags), np.log(lengths), 1)[0]) if min(lengths) > 0 else math.nan
@@ -162,3 +163,22 @@ def band(spectrum: tuple[Floats, Floats], low_hz: float, high_hz: float) -> Floa
 def band_power(spectrum: tuple[Floats, Floats], low_hz: float, high_hz: float) -> float:
     """NaN for a band that reaches above the Nyquist rate."""
     return float(band(spectrum, low_hz, high_hz).sum())
+
+
+def dfa_exponent(x: Floats, sizes: Sequence[int]) -> float:
+    """Detrended fluctuation analysis (Peng et al., Chaos 5, 1995).
+
+    0.5 for white noise and 1.5 for its running sum. NaN if ``x`` is flat or fills under two boxes.
+    """
+    if len(x) < 2 * max(sizes) or x.min() == x.max():
+        return math.nan
+    walk = np.cumsum(x - x.mean())
+    variances = [_detrended_variance(walk, size) for size in sizes]
+    return float(np.polyfit(np.log(sizes), np.log(variances), 1)[0]) / 2 if min(variances) > 0 else math.nan
+
+
+def _detrended_variance(walk: Floats, size: int) -> float:
+    boxes = walk[: len(walk) // size * size].reshape(-1, size)
+    ramp = np.arange(size) - (size - 1) / 2
+    trends = boxes.mean(axis=1, keepdims=True) + np.outer(boxes @ ramp / (ramp @ ramp), ramp)
+    return float(((boxes - trends) ** 2).mean())

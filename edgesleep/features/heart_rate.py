@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edgesleep.features.series import Series, views
+from edgesleep.features.series import Series, usual_views, views
 from edgesleep.samples import Floats
 
 
@@ -26,10 +26,7 @@ since_high = relative.since("since_hr_high", 0.15)
 
 FEATURES = (
     *views(bpm),
-    *views(relative, (2, 10), (20,)),
-    *views(scaled, (2, 10), (20,)),
-    *views(spread, (2, 10), (20,)),
-    *views(step.relative(), (2, 10), (20,)),
+    *usual_views(relative, scaled, spread, step.relative()),
     *views(since_high, (10,)),
     *views(spread.since("since_hr_surge", 2.5), (10,)),
 )

@@ -8,8 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from edgesleep.features import formulas
-from edgesleep.features.fluctuation import dfa_exponent
-from edgesleep.features.series import Series, views
+from edgesleep.features.series import Series, usual_views, views
 from edgesleep.samples import Floats
 from edgesleep.signals.intervals import Beats
 
@@ -132,6 +131,11 @@ def _log(series: Series, name: str) -> Series:
     return series.mapped(name, f"ln(1 + {series.name})", math.log1p)
 
 
+def _dfa(name: str, boxes: range) -> Series:
+    text = f"DFA exponent over {boxes[0]}-{boxes[-1]} beats in the last 5 min"
+    return history.mapped(name, text, lambda rr_ms: formulas.dfa_exponent(rr_ms, boxes))
+
+
 mean = _of_epoch("rr_mean_ms", "mean interval", lambda rr_ms: rr_ms.sum() / len(rr_ms))
 sdnn = _of_epoch("sdnn_ms", "standard deviation of the intervals", _sample_deviation)
 longest = _of_epoch("rr_max_ms", "longest interval", lambda rr_ms: rr_ms.max())
@@ -149,7 +153,7 @@ pnn50 = steps.mapped(
 asymmetry = steps.mapped("rr_asymmetry", "tanh of the skewness of successive differences about 0", skewness)
 minute_steps = Series("rr_steps_60", "rr", "the last minute's differences, centred", _minute_of_steps_ms)
 
-minute = Series("rr_spectrum_60", "rr", "spectrum of the last minute", lambda beats: spectrum(beats, 60))
+minute = Series("rr_spectrum_60", "rr", "spectrum of the last minute", lambda b: spectrum(b, 60))
 log_lf = minute.mapped("log_lf", "ln(1 + ms² at 0.04-0.15 Hz) in the last minute", lambda s: s.log_power(LF))
 log_hf = minute.mapped("log_hf", "ln(1 + ms² at 0.15-0.4 Hz) in the last minute", lambda s: s.log_power(HF))
 log_lf_hf = minute.mapped("log_lf_hf", "log_lf - log_hf", Spectrum.log_lf_hf)
@@ -157,9 +161,7 @@ hf_peak = minute.mapped("hf_peak_hz", "strongest frequency at 0.15-0.4 Hz in the
 hf_share = minute.mapped("hf_peak_share", "share of the HF power within 1/60 Hz of hf_peak_hz", _peak_share)
 centroid = minute.mapped("hf_centroid_hz", "mean frequency at 0.15-0.5 Hz in the last minute", _centroid_hz)
 
-five_minutes = Series(
-    "rr_spectrum_300", "rr", "spectrum of the last 5 min", lambda beats: spectrum(beats, 300)
-)
+five_minutes = Series("rr_spectrum_300", "rr", "spectrum of the last 5 min", lambda b: spectrum(b, 300))
 log_vlf = five_minutes.mapped(
     "log_vlf", "ln(1 + ms² at 0.0033-0.04 Hz) in the last 5 min", lambda s: s.log_power(VLF)
 )
@@ -175,35 +177,16 @@ NOVIYANTO = (
 
 history = Series("rr_history", "rr", "the last 5 min", lambda b: b.rr_ms if _cover(b, 300) else None)
 NONLINEAR = (
-    history.mapped(
-        "rr_dfa_short",
-        "DFA exponent over 4-16 beats in the last 5 min",
-        lambda x: dfa_exponent(x, _SHORT_BOXES),
-    ),
-    history.mapped(
-        "rr_dfa_long",
-        "DFA exponent over 16-64 beats in the last 5 min",
-        lambda x: dfa_exponent(x, _LONG_BOXES),
-    ),
+    _dfa("rr_dfa_short", _SHORT_BOXES),
+    _dfa("rr_dfa_long", _LONG_BOXES),
     history.mapped("rr_sample_entropy", "sample entropy of the last 5 min", formulas.sample_entropy),
 )
 
 FEATURES = (
     *(feature for plain in (mean, sdnn, rmssd, pnn50) for feature in views(plain)),
-    *views(_log(mean, "log_rr").relative(), (2, 10), (20,)),
-    *views(log_longest.relative(), (2, 10), (20,)),
-    *views(log_shortest.relative(), (2, 10), (20,)),
-    *views(log_sdnn.relative(), (2, 10), (20,)),
-    *views(log_rmssd.relative(), (2, 10), (20,)),
-    *views(log_lf.relative(), (2, 10), (20,)),
-    *views(log_hf.relative(), (2, 10), (20,)),
-    *views(log_lf_hf, (2, 10), (20,)),
-    *views(hf_peak, (2, 10), (20,)),
-    *views(hf_share, (2, 10), (20,)),
+    *usual_views(_log(mean, "log_rr").relative(), log_longest.relative(), log_shortest.relative()),
+    *usual_views(log_sdnn.relative(), log_rmssd.relative(), log_lf.relative(), log_hf.relative()),
+    *usual_views(log_lf_hf, hf_peak, hf_share),
     *views(log_vlf.relative(), (10,)),
-    *(
-        feature
-        for series in (log_lf, log_hf, centroid.relative(), asymmetry, rhythm(1), rhythm(2))
-        for feature in views(series, (2, 10), (20,))
-    ),
+    *usual_views(log_lf, log_hf, centroid.relative(), asymmetry, rhythm(1), rhythm(2)),
 )

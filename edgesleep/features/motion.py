@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from edgesleep.features.series import Series, views
+from edgesleep.features.series import Series, usual_views, views
 from edgesleep.samples import Floats
 from edgesleep.signals.acceleration import RATE_HZ
 
@@ -51,8 +51,8 @@ FEATURES = (
     *views(counts.since("since_moved_100", 100), (10,)),
     *views(counts.since("since_moved_500", 500), (10,)),
     *views(enmo),
-    *views(log_enmo, (2, 10), (20,)),
+    *usual_views(log_enmo),
     *views(angle_change),
-    *views(log_angle_change, (2, 10), (20,)),
+    *usual_views(log_angle_change),
     *views(angle_change.since("since_turned", 5), (10,)),
 )

@@ -16,7 +16,7 @@ from edgesleep.signals.sources import derivable
 
 __all__ = ["FEATURES", "SETS", "default_signals", "derivable", "expand", "lookup", "names_for"]
 
-# Each module has FEATURES, which training chooses from by default, and may have SETS, which a user names.
+# A module may have FEATURES, which training chooses from by default, and SETS, which a user names.
 _MODULES = (
     *("motion", "heart_rate", "hrv", "sets.portable", "sets.el_manzalawy", "electrodes"),
     *("sets.zoubek", "sets.najdi", "sets.noviyanto_foussier"),
@@ -48,7 +48,8 @@ class _OnDemand(Mapping[str, _T]):
 
 
 def _default() -> list[Feature]:
-    return [feature for name in _MODULES for feature in import_module(f"{__package__}.{name}").FEATURES]
+    modules = (import_module(f"{__package__}.{name}") for name in _MODULES)
+    return [feature for module in modules for feature in getattr(module, "FEATURES", ())]
 
 
 def _sets() -> dict[str, Iterable[Feature]]:

@@ -41,9 +41,8 @@ class Series:
         return self.tracked(f"{self.name}_excess{half_life}", text, lambda: Excess(half_life))
 
     def jump(self) -> "Series":
-        return self.tracked(
-            f"{self.name}_jump", f"size of the latest change of {self.name} between epochs", Step
-        )
+        text = f"size of the latest change of {self.name} between epochs"
+        return self.tracked(f"{self.name}_jump", text, Step)
 
     def relative(self) -> "Series":
         return self.tracked(f"{self.name}_rel", f"{self.name} minus its median over the last 4 h", Relative)
@@ -90,3 +89,8 @@ def views(series: Series, spans: tuple[int, ...] = (), half_lives: tuple[int, ..
     for n in spans:
         yield Feature(f"{name}_past{n}", series, f"mean of {name} over this epoch and the {n} before", -n, 0)
         yield Feature(f"{name}_next{n}", series, f"mean of {name} over the next {n} epochs", 1, n)
+
+
+def usual_views(*series: Series) -> tuple[Feature, ...]:
+    """Each series over its epoch, over 2 and 10 epochs before and after, and as a running mean."""
+    return tuple(feature for one in series for feature in views(one, (2, 10), (20,)))

@@ -49,13 +49,8 @@ class Window:
         self.signals = layout.signals
         self._trackers = {name: series.tracker() for name, series in layout.series.items() if series.tracker}
         self._steps = [
-            (
-                name,
-                series.source and series.source.name,
-                series.signal,
-                series.compute or self._trackers[name].update,
-            )
-            for name, series in layout.series.items()
+            (name, s.source and s.source.name, s.signal, s.compute or self._trackers[name].update)
+            for name, s in layout.series.items()
         ]
         self._with_future = np.full((_LENGTH + HALF_WINDOW, len(layout.columns)), np.nan)
 

@@ -9,12 +9,13 @@ from pathlib import Path
 from typing import Unpack
 
 from edgesleep.errors import RecordingError
-from edgesleep.formats.actigraphy import actilife, actilife_header, actiware, agd, awd
+from edgesleep.formats.actigraphy import actilife, actiware, agd, awd
 from edgesleep.formats.edf import file as edf_file
 from edgesleep.formats.edf import record as edf
 from edgesleep.formats.options import Keywords, Options
 from edgesleep.formats.physionet import mmash, sleep_accel
 from edgesleep.formats.tables import folder, single_table
+from edgesleep.formats.tables.headings import SIGNAL_COLUMNS
 from edgesleep.formats.text.decoding import head_text
 from edgesleep.formats.wfdb import record as wfdb_record
 from edgesleep.recording import Recording
@@ -35,7 +36,7 @@ class _Format:
 
 _FORMATS = (
     _Format("EDF", lambda head, suffix, _: edf_file.holds_signals(head, suffix), edf.read_edf),
-    _Format("WFDB", wfdb_record.is_header, wfdb_record.read_record),
+    _Format("WFDB", lambda _head, suffix, _text: suffix == ".hea", wfdb_record.read_record),
     _Format("AGD", agd.recognises, agd.read_agd),
     _Format("AWD", awd.recognises, awd.read_awd),
     _Format("ActiLife CSV", actilife.recognises, actilife.read_actilife),
@@ -86,8 +87,8 @@ def read(path: str | os.PathLike[str], **keywords: Unpack[Keywords]) -> Recordin
         if kind := _format(path):
             return kind.read(path, path.stem, options)
         edf_file.refuse_annotations(path)
-        actilife_header.refuse_summary(path, head_text(path))
-        name = _name(path.parent) if folder.lone_file(path) else single_table.stem(path)
+        actilife.refuse_summary(path, head_text(path))
+        name = _name(path.parent) if folder.kind_of(path) in SIGNAL_COLUMNS else single_table.stem(path)
         return single_table.read_table(path, name, options)
     if files := folder.signal_files(path):
         return folder.read_folder(_name(path), files, options)

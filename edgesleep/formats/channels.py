@@ -69,16 +69,15 @@ def choose(
         if named.get(signal) == "":
             continue
         groups = [given[signal]] if signal in given else _found(free, kind)
+        best = groups[0] if groups else ()
         if group := next((group for group in groups if not _fault(group, kind)), None):
             choices.append(Choice(signal, group, tuple(_factor(channel, kind) for channel in group)))
             if kind.sizes and not all(channel.unit for channel in group):
                 notes.append(f"{_listed(group)} has no unit; read as {kind.unit}")
         elif signal in given:
-            raise RecordingError(
-                f"{path}: {_listed(groups[0])} cannot be {signal}: {_fault(groups[0], kind)}"
-            )
-        elif groups:
-            notes.append(f"left out {signal} {_listed(groups[0])}: {_fault(groups[0], kind)}")
+            raise RecordingError(f"{path}: {_listed(best)} cannot be {signal}: {_fault(best, kind)}")
+        elif best:
+            notes.append(f"left out {signal} {_listed(best)}: {_fault(best, kind)}")
     if not choices:
         causes = "".join(f"; {note}" for note in notes)
         raise RecordingError(

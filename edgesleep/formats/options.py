@@ -60,10 +60,7 @@ class Options:
             ("--date-order", [self.date_order], DATE_ORDERS),
             ("--stage-numbers", [self.stage_numbers], STAGE_NUMBERS),
             ("--count-scale", [self.count_scale], COUNT_SCALES),
-            *(
-                (f"--unit {name}", [unit_name(unit)], UNITS.get(name, ()))
-                for name, unit in self.units.items()
-            ),
+            *((f"--unit {of}", [unit_name(unit)], UNITS.get(of, ())) for of, unit in self.units.items()),
         ):
             if wrong := [name for name in given if name is not None and name not in known]:
                 raise RecordingError(f"{flag}: {wrong[0]!r} is not one of {', '.join(known)}")

@@ -1,7 +1,10 @@
 """The smart alarm. It has no clock: time reaches it in ticks and states."""
 
+import json
 from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, datetime, time, timedelta
+from pathlib import Path
 from zoneinfo import ZoneInfo
 
 from edgesleep.outputs.events import Event, end_of
@@ -9,6 +12,7 @@ from edgesleep.states import State
 
 _STILL_USEFUL = timedelta(minutes=30)  # long enough for a reboot and for the clock to be set
 _WORTH_A_NOTE = timedelta(hours=4)  # a start in the evening has missed nothing
+_FILE_VERSION = 1
 
 
 class SmartAlarm:
@@ -66,3 +70,19 @@ class SmartAlarm:
             if opens <= now:
                 return opens, closes
             day -= timedelta(days=1)
+
+
+def read_last_ring(path: Path) -> datetime | None:
+    """None for a file that cannot be read: ringing twice is better than not ringing."""
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        saved = json.loads(path.read_bytes())
+        if saved["version"] == _FILE_VERSION:
+            return datetime.fromisoformat(saved["rang"]).astimezone(UTC)
+    return None
+
+
+def write_last_ring(path: Path, rang: datetime) -> None:
+    """Keep when the alarm rang, so that a restart does not repeat it."""
+    path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+    path.touch(mode=0o600)
+    path.write_text(json.dumps({"version": _FILE_VERSION, "rang": rang.isoformat()}) + "\n")

@@ -3,7 +3,7 @@
 import json
 import sys
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -12,13 +12,13 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from edgesleep.errors import SettingsError
-from edgesleep.outputs import last_ring
-from edgesleep.outputs.alarm import SmartAlarm
+from edgesleep.outputs.alarm import SmartAlarm, read_last_ring, write_last_ring
 from edgesleep.outputs.events import Debouncer, Event
 from edgesleep.outputs.transport import Transport, slug
 from edgesleep.settings import Settings
 from edgesleep.states import State
 from edgesleep.summary import Summary
+from edgesleep.user_folders import user_folder
 
 _CLOSING_S = 1.5
 
@@ -34,12 +34,10 @@ class Outputs:
         self._link: dict[str, Any] = dict.fromkeys(("sensor", "connected", "battery_percent"))
         self._now: datetime | None = None
         self._alarm = None
-        if settings.alarm.end and isinstance(self._zone, ZoneInfo):
-            self._ring_file = last_ring.path_for(slug(settings.sleeper))
-            start, end = (
-                datetime.strptime(at, "%H:%M").time() for at in (settings.alarm.start, settings.alarm.end)
-            )
-            self._alarm = SmartAlarm(start, end, self._zone, last_ring.read(self._ring_file), _note)
+        if (alarm := settings.alarm).end and isinstance(self._zone, ZoneInfo):
+            self._ring_file = user_folder("DATA") / f"alarm-{slug(settings.sleeper)}.json"
+            start, end = (datetime.strptime(at, "%H:%M").time() for at in (alarm.start, alarm.end))
+            self._alarm = SmartAlarm(start, end, self._zone, read_last_ring(self._ring_file), _note)
         self._show()
 
     def night_started(self, night_id: int | str | None, earlier_states: Iterable[State] = ()) -> None:
@@ -75,7 +73,7 @@ class Outputs:
         if event and event.at:
             self._send(event)
             try:
-                last_ring.write(self._ring_file, event.at)
+                write_last_ring(self._ring_file, event.at)
             except OSError as error:
                 _note(f"{self._ring_file}: {error.strerror}; a restart now would repeat the alarm")
 
@@ -117,7 +115,7 @@ class Outputs:
 def open_outputs(settings: Settings) -> Iterator[Outputs]:
     """Raises SettingsError on entry for settings that do not fit together."""
     _check(settings)
-    transports = list(_transports(settings, _note))
+    transports = list(_transports(settings))
     outputs = Outputs(settings, transports)
     for transport in transports:
         transport.thread.start()
@@ -150,18 +148,18 @@ def _check(settings: Settings) -> None:
             raise SettingsError("alarm.end must come at most 12 hours after alarm.start")
 
 
-def _transports(settings: Settings, report: Callable[[str], None]) -> Iterator[Transport]:
+def _transports(settings: Settings) -> Iterator[Transport]:
     """Imported only when configured, to spare a small computer's memory."""
     if settings.mqtt.host:
         try:
             from edgesleep.outputs.mqtt import MqttTransport
         except ModuleNotFoundError:
             raise SettingsError("mqtt.host is set, and needs: pip install 'edgesleep[mqtt]'") from None
-        yield MqttTransport(settings.mqtt, settings.sleeper, report)
+        yield MqttTransport(settings.mqtt, settings.sleeper, _note)
     if settings.webhook.url:
         from edgesleep.outputs.webhook import WebhookTransport
 
-        yield WebhookTransport(settings.webhook.url, report)
+        yield WebhookTransport(settings.webhook.url, _note)
 
 
 def _note(message: str) -> None:

@@ -9,7 +9,7 @@ import ssl
 import time
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo, MQTTv5, error_string
 from paho.mqtt.enums import CallbackAPIVersion
@@ -17,15 +17,26 @@ from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
 from edgesleep.errors import SettingsError
-from edgesleep.outputs.discovery import describe
+from edgesleep.outputs.events import EventType
 from edgesleep.outputs.transport import TIMEOUT_S, Transport, slug
 from edgesleep.settings import Mqtt
+from edgesleep.states import StateName
 
 _KEEPALIVE_S = 30
 _POLL_S = 0.2
 _LONGEST_PAUSE_S = 30.0
 STEADY_S = 10.0  # a broker that accepts and then hangs up is still the same outage
 _REPEAT_S = 30.0  # well inside the entities' expire_after
+_PERCENT = {"unit_of_measurement": "%", "state_class": "measurement"}
+_DIAGNOSTIC = {"entity_category": "diagnostic"}
+# By field of the state message: the platform, the name, and what else the entity needs.
+_ENTITIES: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "asleep": ("binary_sensor", "Asleep", {}),
+    "state": ("sensor", "State", {"device_class": "enum", "options": get_args(StateName)}),
+    "sleep_percent": ("sensor", "Sleep probability", _PERCENT),
+    "connected": ("binary_sensor", "Sensor link", {"device_class": "connectivity"} | _DIAGNOSTIC),
+    "battery_percent": ("sensor", "Sensor battery", {"device_class": "battery"} | _PERCENT | _DIAGNOSTIC),
+}
 
 
 class MqttTransport(Transport):
@@ -34,7 +45,7 @@ class MqttTransport(Transport):
         super().__init__(f"MQTT broker {broker.host}:{self._port}", report)
         self._base, device_id = f"{broker.topic}/{slug(sleeper)}", f"edgesleep_{slug(sleeper)}"
         self._config_topic = f"{broker.discovery_prefix}/device/{device_id}/config"
-        self._config = json.dumps(describe(device_id, sleeper, self._base))
+        self._config = json.dumps(_describe(device_id, sleeper, self._base))
         self._tls = _verifying(broker.ca_file) if broker.tls else None
         self._state = ""
         self._state_due = 0.0
@@ -149,3 +160,34 @@ def _verifying(ca_file: str) -> ssl.SSLContext:
         raise SettingsError(f"mqtt.ca_file: cannot read certificates from {ca_file}: {cause}") from None
     context.sslsocket_class = _TidySocket
     return context
+
+
+def _describe(device_id: str, sleeper: str, base_topic: str) -> dict[str, Any]:
+    """The device as Home Assistant's MQTT discovery describes it."""
+    components = {
+        field: {
+            "platform": platform,
+            "name": name,
+            "state_topic": f"{base_topic}/state",
+            "value_template": f"{{{{ value_json.{field} }}}}",
+            "expire_after": 120,
+        }
+        | ({"payload_on": "True", "payload_off": "False"} if platform == "binary_sensor" else {})
+        | more
+        for field, (platform, name, more) in _ENTITIES.items()
+    }
+    components["event"] = {
+        "platform": "event",
+        "name": "Sleep event",
+        "state_topic": f"{base_topic}/event",
+        "event_types": get_args(EventType),
+    }
+    return {
+        "device": {"identifiers": [device_id], "name": f"edgesleep {sleeper}"},
+        "origin": {"name": "edgesleep"},
+        "availability_topic": f"{base_topic}/availability",
+        "qos": 1,
+        "components": {
+            key: entity | {"unique_id": f"{device_id}_{key}"} for key, entity in components.items()
+        },
+    }

@@ -12,9 +12,8 @@ from edgesleep.ble.clock import NightClock
 from edgesleep.ble.collector import Collector
 from edgesleep.ble.errors import SensorError
 from edgesleep.ble.events import Notice, Samples
-from edgesleep.ble.pmd_feed import PmdFeed
-from edgesleep.ble.pmd_streams import ACCELERATION, ECG
-from edgesleep.ble.standard_feeds import HeartRateFeed
+from edgesleep.ble.heart_rate import HeartRateFeed
+from edgesleep.ble.pmd_feed import ACCELERATION, ECG, PmdFeed
 from edgesleep.live.night import LiveNight
 
 H = bytes.fromhex

@@ -8,8 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from edgesleep.cli import main
-from edgesleep.datasets.checksums import parse_sums
-from edgesleep.datasets.known import DATASETS, credit_of
+from edgesleep.datasets.known import DATASETS, credit_of, parse_sums
 from edgesleep.formats import read, read_cohort
 from tests.wfdb_records import lay_out, record
 

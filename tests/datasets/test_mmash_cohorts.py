@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from edgesleep.cli import main
-from edgesleep.datasets import archive
+from edgesleep.datasets.convert import unpack
 from edgesleep.datasets.description import description_of
 from edgesleep.datasets.known import DATASETS, credit_of
 from edgesleep.datasets.mmash_diary import in_bed_span
@@ -97,7 +97,7 @@ def test_a_folder_is_converted_and_only_what_is_lacking_is_made_again(tmp_path, 
 def test_only_the_wanted_members_are_unpacked(tmp_path):
     strays = dict.fromkeys(("../user_2/RR.csv", "DataPaper/../../user_3/RR.csv", "user_1/saliva.csv"), b"x")
     lay_out(tmp_path, {"a.zip": zipped(strays | {"user_1/RR.csv": b"x"})})
-    archive.unpack(tmp_path / "a.zip", DATASETS["mmash"].files, tmp_path / "in/out")
+    unpack(tmp_path / "a.zip", DATASETS["mmash"].files, tmp_path / "in/out")
     assert list(tmp_path.rglob("*.csv")) == [tmp_path / "in/out/user_1/RR.csv"]
 
 
@@ -112,7 +112,7 @@ def test_only_the_wanted_members_are_unpacked(tmp_path):
     ],
 )
 def test_a_bad_archive_is_refused_and_leaves_nothing(tmp_path, capsys, monkeypatch, files, message):
-    monkeypatch.setattr(archive, "_MOST_BYTES", 2000)
+    monkeypatch.setattr("edgesleep.datasets.convert._MOST_BYTES", 2000)
     assert convert(lay_out(tmp_path / "copy", files) / "MMASH.zip", tmp_path / "out") == 1
     assert message in capsys.readouterr().err
     assert not list(tmp_path.glob("out/*"))

@@ -5,8 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from edgesleep.outputs import last_ring
-from edgesleep.outputs.alarm import SmartAlarm
+from edgesleep.outputs.alarm import SmartAlarm, read_last_ring
 from edgesleep.outputs.events import Debouncer
 from edgesleep.outputs.transport import slug
 from edgesleep.settings import Events
@@ -81,7 +80,7 @@ def test_the_window_follows_the_local_clock(window, first, wakes, expected):
 
 def test_a_restart_neither_skips_nor_repeats_the_alarm():
     window, notes = ("06:30", "07:00"), []
-    rang = last_ring.read(Path(__file__).parents[1] / "fixtures" / "alarm-1.json")
+    rang = read_last_ring(Path(__file__).parents[1] / "fixtures" / "alarm-1.json")
     assert rang == utc("06-02 04:40")
     assert rings(window, "06-02 05:10", 1) == [("06-02 05:10", "window_end")]
     assert rings(window, "06-02 05:10", 1, rang=rang) == []

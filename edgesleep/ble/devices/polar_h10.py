@@ -1,9 +1,8 @@
 """The Polar H10 chest strap."""
 
 from edgesleep.ble.feed import Device
-from edgesleep.ble.pmd_feed import PmdFeed
-from edgesleep.ble.pmd_streams import ACCELERATION, ECG
-from edgesleep.ble.standard_feeds import HeartRateFeed
+from edgesleep.ble.heart_rate import HeartRateFeed
+from edgesleep.ble.pmd_feed import ACCELERATION, ECG, PmdFeed
 
 DEVICE = Device(
     kind="Polar H10",

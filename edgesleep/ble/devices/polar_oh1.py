@@ -1,9 +1,8 @@
 """The Polar OH1 optical armband."""
 
 from edgesleep.ble.feed import Device
-from edgesleep.ble.pmd_feed import PmdFeed
-from edgesleep.ble.pmd_streams import ACCELERATION, PULSES
-from edgesleep.ble.standard_feeds import HeartRateFeed
+from edgesleep.ble.heart_rate import HeartRateFeed
+from edgesleep.ble.pmd_feed import ACCELERATION, PULSES, PmdFeed
 
 DEVICE = Device(
     kind="Polar OH1",

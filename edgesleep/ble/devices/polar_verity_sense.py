@@ -1,17 +1,7 @@
-"""The Polar Verity Sense optical armband."""
+"""The Polar Verity Sense optical armband, which is used just as the OH1 is."""
 
-from edgesleep.ble.feed import Device
-from edgesleep.ble.pmd_feed import PmdFeed
-from edgesleep.ble.pmd_streams import ACCELERATION, PULSES
-from edgesleep.ble.standard_feeds import HeartRateFeed
+from dataclasses import replace
 
-DEVICE = Device(
-    kind="Polar Verity Sense",
-    signals=frozenset({"acceleration", "heart_rate", "rr"}),
-    feeds=lambda collector: [
-        PmdFeed(collector, ACCELERATION, PULSES),
-        HeartRateFeed(collector, optical=True),
-    ],
-    name_prefixes=("Polar Sense",),
-    worn_on="arm",
-)
+from edgesleep.ble.devices import polar_oh1
+
+DEVICE = replace(polar_oh1.DEVICE, kind="Polar Verity Sense", name_prefixes=("Polar Sense",))

@@ -32,16 +32,12 @@ _STATISTICS = {
 
 def _each_epoch(series: Series) -> Iterator[Feature]:
     for n in range(-HALF_WINDOW, HALF_WINDOW + 1):
-        side = "before" if n < 0 else "after"
-        name, text = (
-            f"{series.name}_{side}{abs(n)}",
-            f"{series.name}_now of the epoch {abs(n)} {side} this one",
-        )
-        yield (
-            Feature(name, series, text, n, n)
-            if n
-            else Feature(f"{series.name}_now", series, series.description)
-        )
+        if n == 0:
+            yield Feature(f"{series.name}_now", series, series.description)
+        else:
+            side = "before" if n < 0 else "after"
+            text = f"{series.name}_now of the epoch {abs(n)} {side} this one"
+            yield Feature(f"{series.name}_{side}{abs(n)}", series, text, n, n)
 
 
 def _summaries(series: Series) -> Iterator[Feature]:
@@ -55,7 +51,6 @@ bac = counts.mapped("bac", f"1 if counts are above {_BAC_CUTOFF}, else 0", lambd
 nac = counts.tracked("nac", "counts over their peak so far, which fades with a half-life of 4 h", OfPeak)
 log_nac = nac.mapped("log_nac", f"ln(1 + {_RANGE} nac)", lambda share: math.log1p(_RANGE * share))
 
-FEATURES = ()
 SETS = {
     "bac": tuple(_each_epoch(bac)),
     "nac": tuple(_each_epoch(nac)),

@@ -101,12 +101,7 @@ _PACKETS: Measures = {
     "wp_mean": ("mean wavelet packet coefficient", lambda passed: _coefficients(passed).mean()),
     "wp_sd": ("SD of the wavelet packet coefficients", lambda passed: _coefficients(passed).std()),
 }
-_EEG_SPECTRUM: Measures = {
-    "spectral_entropy": (
-        "spectral entropy in 0.3-35 Hz",
-        lambda bins: formulas.spectral_entropy(formulas.band(bins, *_PASS)),
-    )
-}
+_EEG_SPECTRUM: Measures = {"spectral_entropy": ("spectral entropy in 0.3-35 Hz", formulas.spectral_entropy)}
 _NONLINEAR: Measures = {
     "renyi_entropy": ("Renyi entropy of order 2", formulas.renyi_entropy),
     "approximate_entropy": ("approximate entropy", formulas.approximate_entropy),
@@ -138,7 +133,7 @@ _eeg_packets = WAVE["eeg"].mapped("eeg_packets", "the EEG", _passed)
 _eog_packets = WAVE["eog"].mapped("eog_packets", "the EOG", _passed)
 _eeg = _eeg_packets.mapped("eeg_filtered", "the EEG filtered to 0.3-35 Hz", _filtered)
 _eog = _eog_packets.mapped("eog_filtered", "the EOG filtered to 0.3-35 Hz", _filtered)
-_eeg_bins = SPECTRUM["eeg"].mapped("eeg_bins", "the EEG", lambda bins: bins)
+_eeg_bins = SPECTRUM["eeg"].mapped("eeg_bins", "the EEG", lambda bins: formulas.band(bins, *_PASS))
 _emg_bins = SPECTRUM["emg"].mapped("emg_bins", "the EMG", lambda bins: formulas.band(bins, *_EMG_BAND))
 _emg = WAVE["emg"].mapped("emg_energy", "mean square of the EMG", lambda wave: formulas.energy(wave.values))
 
@@ -150,7 +145,6 @@ def _neighbour(name: str, first: int, own: int) -> Feature:
     )
 
 
-FEATURES = ()
 SETS = {
     "ranking": (
         *_features(_eeg, _TIME),

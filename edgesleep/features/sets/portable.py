@@ -5,12 +5,11 @@ adds what single beats show: above all whether breathing, which sways them, is a
 """
 
 import math
-from collections.abc import Iterable
 
 import numpy as np
 
 from edgesleep.features import heart_rate, hrv
-from edgesleep.features.series import Feature, Series, views
+from edgesleep.features.series import Series, usual_views
 from edgesleep.features.trackers import Likeness
 from edgesleep.samples import Floats
 from edgesleep.signals.intervals import Beats
@@ -20,10 +19,6 @@ _CYCLES_HZ = (0.015, 0.04)  # cycles of 25 to 65 s, as of the arousals and apnea
 _DRIFT_HZ = (0.0033, 0.015)
 _SWAY_BEATS = 8  # about two breaths
 _LAG = 5
-
-
-def _in_views(*series: Series) -> tuple[Feature, ...]:
-    return tuple(feature for one in series for feature in views(one, (2, 10), (20,)))
 
 
 def _log(series: Series, floor: float) -> Series:
@@ -44,9 +39,7 @@ def _last_minute(beats: Beats) -> Floats | None:
 
 
 def _sway_unevenness(offsets_ms: Floats) -> float:
-    sway = np.convolve(
-        np.abs(offsets_ms[1:] - offsets_ms[:-1]), np.full(_SWAY_BEATS, 1 / _SWAY_BEATS), "valid"
-    )
+    sway = np.convolve(np.abs(np.diff(offsets_ms)), np.full(_SWAY_BEATS, 1 / _SWAY_BEATS), "valid")
     mean = sway.sum() / len(sway)
     return math.log(hrv.rms(sway - mean) / (mean + 1) + 0.02)
 
@@ -78,9 +71,8 @@ _shortening = hrv.log_longest.excess(10).mapped(
     "rr_max_drop", "how far log_rr_max lies below its running mean", lambda excess: -excess
 )
 
-FEATURES = ()
-SETS: dict[str, Iterable[Feature]] = {
-    "pulse-level": _in_views(
+SETS = {
+    "pulse-level": usual_views(
         heart_rate.log_hr,
         heart_rate.relative,
         _scaled,
@@ -93,7 +85,7 @@ SETS: dict[str, Iterable[Feature]] = {
         _rise.since("since_hr_leap", 0.13),
         _jump.since("since_hr_jump", 0.1),
     ),
-    "beat-rhythm": _in_views(
+    "beat-rhythm": usual_views(
         *(series.relative() for series in (hrv.log_longest, hrv.log_shortest, hrv.log_sdnn, hrv.log_rmssd)),
         *(series.relative() for series in (hrv.log_lf, hrv.log_hf, hrv.log_vlf, hrv.centroid)),
         *(hrv.log_rmssd, hrv.log_lf, hrv.log_hf, hrv.log_lf_hf, hrv.hf_peak, hrv.hf_share),

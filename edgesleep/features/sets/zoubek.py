@@ -63,5 +63,4 @@ _TABLE_3 = (
     *SHAPE["eog"].values(),
 )
 
-FEATURES = ()
 SETS = {"zoubek": tuple(map(_z_score, _TABLE_3))}

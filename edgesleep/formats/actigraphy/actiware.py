@@ -58,15 +58,10 @@ def read_export(path: Path, options: Options) -> Export:
     title, body = "\n".join(lines[:top]), "\n".join(lines[top:])
     places = _places(path, header, sample, options)
     offset = None if options.time_zone else _OFFSET.search(title)
-    clock = Clock(
-        path,
-        replace(
-            options,
-            columns={name: str(places.pop(name) + 1) for name in ("date", "time")},
-            date_order=options.date_order or date_order([body], title) or date_order([body]),
-            time_zone="UTC" if offset else options.time_zone,
-        ),
-    )
+    timing = {name: str(places.pop(name) + 1) for name in ("date", "time")}
+    order = options.date_order or date_order([body], title) or date_order([body])
+    time_zone = "UTC" if offset else options.time_zone
+    clock = Clock(path, replace(options, columns=timing, date_order=order, time_zone=time_zone))
     columns = [Column(name, parse=_number, numeric=False, heading=str(i + 1)) for name, i in places.items()]
     blocks = [rows.values for rows in read_rows(path, [clock.column, *columns], blocks=[(top + 1, body)])]
     stamps, *others = np.concatenate([np.empty((0, len(columns) + 1)), *blocks]).T
@@ -80,12 +75,8 @@ def read_export(path: Path, options: Options) -> Export:
     epochs, first = stamped_epochs(path, stamps, np.where(off, np.nan, values["activity"]))
     flags, _ = stamped_epochs(path, stamps, off.astype(np.float64))
     off_s = flags.time[(flags.counts > 0) & np.isnan(epochs.counts)]
-    return Export(
-        epochs,
-        Contact(off_s, np.zeros(len(off_s))),
-        moment(path, first, zone),
-        values.get("wake", np.empty(0)),
-    )
+    off_wrist = Contact(off_s, np.zeros(len(off_s)))
+    return Export(epochs, off_wrist, moment(path, first, zone), values.get("wake", np.empty(0)))
 
 
 def _find_table(path: Path, lines: list[str]) -> tuple[int, list[str], list[list[str]]]:

@@ -33,11 +33,9 @@ def read_agd(path: Path, name: str, options: Options) -> Recording:
         start = start.replace(tzinfo=options.zone).astimezone(options.zone)
     except (sqlite3.Error, ValueError, TypeError, OverflowError, OSError) as error:
         raise RecordingError(f"{path}: not a whole AGD file ({str(error)[:100]!r})") from None
-    notes = [f"worn at {limb[:20]!r}, but the shipped models learnt from wrists"]
-    scale = options.count_scale or scale
-    return Recording(
-        name, [epochs], start=start, count_scale=scale, notes=() if limb in ("", "wrist") else notes
-    )
+    note = f"worn at {limb[:20]!r}, but the shipped models learnt from wrists"
+    notes = () if limb in ("", "wrist") else [note]
+    return Recording(name, [epochs], start=start, count_scale=options.count_scale or scale, notes=notes)
 
 
 def _content(database: sqlite3.Connection) -> tuple[Floats, str]:

@@ -30,14 +30,9 @@ def magnitude(axes: Floats) -> tuple[Floats, CountScale]:
         return np.where((axes < 0).any(axis=1), np.nan, np.linalg.norm(axes, axis=1)), "actigraph"
 
 
-def straddles(interval_s: float) -> bool:
-    """Whether such intervals cross the edges of epochs. The monitor itself adds up those that do not."""
-    return EPOCH_S % max(round(interval_s), 1) != 0
-
-
 def in_epochs(stretches: Iterable[Sequence[Chunk]], interval_s: float) -> Iterator[Sequence[Chunk]]:
     """`to_epochs` for samples that come in stretches; other signals pass through."""
-    if not straddles(interval_s):
+    if EPOCH_S % max(round(interval_s), 1) == 0:  # the monitor adds up intervals that cross no epoch's edge
         yield from stretches
         return
     held, done_s = Counts(np.empty(0), np.empty(0)), -np.inf

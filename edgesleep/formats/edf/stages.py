@@ -9,10 +9,10 @@ from pathlib import Path
 
 from edgesleep.errors import RecordingError
 from edgesleep.formats.edf.file import local_start, opened
-from edgesleep.formats.options import Options
+from edgesleep.formats.options import STAGE_NUMBERS, Options
 from edgesleep.formats.tables.folder import entries
 from edgesleep.formats.tables.stages import read_hypnogram, stage_named
-from edgesleep.formats.text.decoding import text_blocks
+from edgesleep.formats.text.decoding import text_blocks, text_lines
 from edgesleep.recording import Hypnogram
 from edgesleep.samples import EPOCH_S
 
@@ -22,13 +22,12 @@ SLEEP_EDF_NAME = re.compile(r"(?P<night>(?P<subject>SC4\d\d|ST7\d\d)\d)[A-Z]\w\b
 _SCORING = re.compile("hypnogram|sleepscoring", re.IGNORECASE)
 _SUFFIXES = (".csv", ".tsv", ".txt", ".edf")
 _DREAMS_TITLE = "[hypnogram]"
-_DREAMS_STAGES = {5: "W", 4: "R", 3: "N1", 2: "N2", 1: "N3", 0: "N3"}
 _DREAMS_ROW_S = 5.0
 _DAY_S = 86400.0
 _LONGEST_S = 366 * _DAY_S
 
 
-def find_hypnogram(path: Path, start: datetime | None, options: Options | None = None) -> Hypnogram | None:
+def find_hypnogram(path: Path, start: datetime | None, options: Options) -> Hypnogram | None:
     """The stages of the recording in ``path``, by epoch from its start."""
     source = _sibling(path) or path
     if source == path or source.suffix.lower() == ".edf":
@@ -36,7 +35,7 @@ def find_hypnogram(path: Path, start: datetime | None, options: Options | None =
     _, head = next(text_blocks(source), (1, ""))
     if head.lstrip().lower().startswith(_DREAMS_TITLE):
         return _dreams(source)
-    return read_hypnogram(source, start.timestamp() if start else None, or_seconds=True, options=options)
+    return read_hypnogram(source, start.timestamp() if start else None, options, or_seconds=True)
 
 
 def _sibling(path: Path) -> Path | None:
@@ -85,13 +84,12 @@ def _later_by_s(source: Path, recording: Path) -> float:
 
 
 def _dreams(path: Path) -> Hypnogram:
-    lines = "".join(text for _, text in text_blocks(path)).split("\n")
-    rows = [(number, line.strip()) for number, line in enumerate(lines, 1) if line.strip()][1:]
+    rows = [(number, line.strip()) for number, line in enumerate(text_lines(path), 1) if line.strip()][1:]
     spans = []
     for i, (number, cell) in enumerate(rows):
         if not re.fullmatch(r"[0-5]|-\d", cell):
             raise RecordingError(f"{path}, line {number}: {cell[:60]!r} is not a DREAMS stage from 0 to 5")
-        spans.append((i * _DREAMS_ROW_S, _DREAMS_ROW_S, _DREAMS_STAGES.get(int(cell), "?")))
+        spans.append((i * _DREAMS_ROW_S, _DREAMS_ROW_S, STAGE_NUMBERS["dreams"].get(int(cell), "?")))
     return _by_epoch(spans)
 
 

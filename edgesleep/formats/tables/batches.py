@@ -33,7 +33,8 @@ class Batches:
         self._elapsed = 0.0
         self._lag_s: float | None = None
         self._rr_per_s: float | None = None
-        if not (contents.timed or options.rate_hz or "rr" in _beatwise(contents)):
+        row_for_each_beat = {"rr"} <= contents.signals.keys() <= {"rr", "heart_rate", "contact"}
+        if not (contents.timed or options.rate_hz or row_for_each_beat):
             raise RecordingError(
                 f"{contents.path}: it has no column time; name one with --column time=HEADING, "
                 "or give the rows a second with --rate"
@@ -50,11 +51,8 @@ class Batches:
                 parse = partial(self._parse, column, signal, len(columns))
                 on_unit = partial(self._set_unit, signal, len(columns))
                 columns.append(replace(column, parse=parse, on_unit=on_unit))
-        parts = (
-            each.values
-            for each in read_rows(contents.path, columns, headings=contents.headings, blocks=blocks)
-        )
-        for table in _gathered(parts, rows):
+        parts = read_rows(contents.path, columns, headings=contents.headings, blocks=blocks)
+        for table in _gathered((part.values for part in parts), rows):
             with np.errstate(over="ignore", invalid="ignore"):
                 for place, factor in self._factors.items():
                     table[:, place] = np.round(table[:, place] * factor, 12)
@@ -107,12 +105,6 @@ class Batches:
             usual = np.quantile(known, 0.5, method="lower")
             self._lag_s = float(known[known >= usual - _LONGEST_LAG_S].min())
         return np.where(np.abs(lags - self._lag_s) < _LONGEST_LAG_S, sensor + self._lag_s, phone)
-
-
-def _beatwise(contents: Headings) -> set[str]:
-    """The table's signals, if it could have a row for each beat."""
-    signals = set(contents.signals)
-    return signals if signals <= {"rr", "heart_rate", "contact"} else set()
 
 
 def _gathered(parts: Iterable[Floats], rows: int) -> Iterator[Floats]:

@@ -25,6 +25,7 @@ _SENSOR_LOGGER = re.compile(rf"polar_.*_({'|'.join(_LOGGED)})")
 SIGNAL_FILES = ", ".join(f"{signal}.csv" for signal in SIGNAL_COLUMNS)
 _KEEP_BYTES = 4_000_000
 """In a cohort, nights with larger files than this stay on disk between uses."""
+_Finder = Callable[[], Path | None]
 
 
 def signal_files(folder: Path) -> dict[str, Path]:
@@ -33,27 +34,16 @@ def signal_files(folder: Path) -> dict[str, Path]:
     return files if any(signal in files for signal in SIGNAL_COLUMNS) else {}
 
 
-def lone_file(path: Path) -> dict[str, Path]:
-    """As `signal_files`, for a folder that held only this file."""
-    kind = kind_of(path)
-    return {kind: path} if kind in SIGNAL_COLUMNS else {}
-
-
 def read_folder(
     name: str, files: Mapping[str, Path], options: Options, *, in_cohort: bool = False
 ) -> Recording:
-    """Read the files that `signal_files` or `lone_file` found."""
+    """Read files that are named for their kinds, as `signal_files` gives them."""
     tables = [_contents(kind, files[kind], options) for kind in SIGNAL_COLUMNS if kind in files]
     return recording_of(name, tables, partial(files.get, _HYPNOGRAM), options, in_cohort=in_cohort)
 
 
 def recording_of(
-    name: str,
-    tables: Sequence[Headings],
-    hypnogram: Callable[[], Path | None],
-    options: Options,
-    *,
-    in_cohort: bool = False,
+    name: str, tables: Sequence[Headings], hypnogram: _Finder, options: Options, *, in_cohort: bool = False
 ) -> Recording:
     """A recording of these tables. ``hypnogram`` finds the file of its stages, when they are asked for."""
     size = sum(table.path.stat().st_size for table in tables if table.path.exists())
@@ -85,12 +75,7 @@ class _Tables:
     """A source that parses its tables once; or, if it may not ``keep`` them, again after another's turn."""
 
     def __init__(
-        self,
-        tables: Sequence[Headings],
-        hypnogram: Callable[[], Path | None],
-        options: Options,
-        *,
-        keep: bool,
+        self, tables: Sequence[Headings], hypnogram: _Finder, options: Options, *, keep: bool
     ) -> None:
         self._tables, self._hypnogram, self._options = tables, hypnogram, options
         self._kept = self.parse() if keep else None
@@ -123,8 +108,7 @@ class _Tables:
             return None
         origin, start, _ = self._facts
         zero, any_day = origin.timestamp() if origin else None, bool(origin and not start)
-        or_seconds = self._tables[0].alone
-        return read_hypnogram(path, zero, or_seconds=or_seconds, options=self._options, any_day=any_day)
+        return read_hypnogram(path, zero, self._options, or_seconds=self._tables[0].alone, any_day=any_day)
 
     def stretches(self) -> Iterator[Sequence[Chunk]]:
         return (self._kept or _latest(self)).stretches()

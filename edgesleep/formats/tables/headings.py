@@ -103,9 +103,8 @@ def find_contents(path: Path, text: str, options: Options, named: str | None = N
         if delimiter == " " and not any(len(row) == len(header) and _has_digits(row) for row in below):
             continue
         found = under(header)
-        if found.signals and (
-            not best or (found.timed, len(found.signals)) > (best.timed, len(best.signals))
-        ):
+        better = not best or (found.timed, len(found.signals)) > (best.timed, len(best.signals))
+        if found.signals and better:
             best = found
     if best:
         # Headings that the user named must be there, so reading will report any that is not.

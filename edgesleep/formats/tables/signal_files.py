@@ -13,7 +13,6 @@ from edgesleep.errors import RecordingError
 from edgesleep.formats.actigraphy.count_epochs import check_interval, in_epochs
 from edgesleep.formats.options import Options
 from edgesleep.formats.tables.batches import Batches
-from edgesleep.formats.tables.headings import SIGNAL_COLUMNS as SIGNAL_COLUMNS
 from edgesleep.formats.tables.headings import Headings
 from edgesleep.formats.text.spool import INDEX_STEP, Spool
 from edgesleep.formats.text.times import Clock, main_span, since, usual_interval_s
@@ -83,11 +82,8 @@ def tracks_of(path: Path, clock: Clock, batches: Iterable[dict[str, Floats]]) ->
                 spools[signal].add(rows)
             else:
                 spools[signal] = Spool(rows)
-    return [
-        Track(signal, path, clock, rows)
-        for signal, rows in spools.items()
-        if np.isfinite(rows.stamps()).any()
-    ]
+    timed = {signal: rows for signal, rows in spools.items() if np.isfinite(rows.stamps()).any()}
+    return [Track(signal, path, clock, rows) for signal, rows in timed.items()]
 
 
 def _counts_step_s(track: Track) -> float:

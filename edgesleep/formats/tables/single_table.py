@@ -14,7 +14,7 @@ from edgesleep.formats.actigraphy.count_epochs import in_epochs
 from edgesleep.formats.options import Options
 from edgesleep.formats.tables import folder
 from edgesleep.formats.tables.batches import Batches
-from edgesleep.formats.tables.headings import Headings, find_contents
+from edgesleep.formats.tables.headings import SIGNAL_COLUMNS, Headings, find_contents
 from edgesleep.formats.tables.signal_files import Timeline, tracks_of
 from edgesleep.formats.text.decoding import STDIN, head_text, text_blocks
 from edgesleep.formats.text.layout import MAX_TITLE_LINES
@@ -47,8 +47,8 @@ def read_table(path: Path, name: str, options: Options, *, in_cohort: bool = Fal
     """Read a table by its headings. The stages are in a column of it, or in a hypnogram beside it."""
     text = next(text_blocks(path), (1, ""))[1]
     found = _contents(path, text, options)
-    if not found and (files := folder.lone_file(path)):
-        return folder.read_folder(name, files, options)
+    if not found and (kind := folder.kind_of(path)) and kind in SIGNAL_COLUMNS:
+        return folder.read_folder(name, {kind: path}, options)
     if not found:
         raise _unknown(path, text)
     return folder.recording_of(name, [found], partial(_stages, found, options), options, in_cohort=in_cohort)
@@ -70,8 +70,7 @@ def read_stream(path: Path, options: Options) -> Recording:
             break
         if text.count("\n") > MAX_TITLE_LINES:
             break
-    found = _contents(path, text, options)
-    if not found:
+    if not (found := _contents(path, text, options)):
         raise _unknown(path, text)
     source = _Stream(found, options, chain([(1, text)], blocks))
     return Recording(

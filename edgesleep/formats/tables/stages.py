@@ -33,18 +33,12 @@ _CODES = {word: code for code, words in enumerate(_SPELLINGS.values()) for word 
 
 
 def read_hypnogram(
-    path: Path,
-    start: float | None,
-    *,
-    or_seconds: bool = False,
-    options: Options | None = None,
-    any_day: bool = False,
+    path: Path, start: float | None, options: Options, *, or_seconds: bool, any_day: bool = False
 ) -> Hypnogram:
     """Read the stages of a recording whose ``start`` is this Unix time, or None if its times are relative.
 
     With ``or_seconds``, the stages may be timed from the start even so.
     """
-    options = options or Options()
     clock, stage = Clock(path, options, any_day=any_day), stage_column(options)
     blocks = list(read_rows(path, (clock.column, stage)))
     lines = [line for block in blocks for line in block.lines]

@@ -9,7 +9,7 @@ from typing import TextIO
 import numpy as np
 
 from edgesleep.errors import RecordingError
-from edgesleep.formats.tables.signal_files import SIGNAL_COLUMNS
+from edgesleep.formats.tables.headings import SIGNAL_COLUMNS
 from edgesleep.recording import Hypnogram, Recording
 from edgesleep.samples import EPOCH_S, Chunk
 

@@ -106,9 +106,8 @@ def _unpacked(path: Path, pieces: Iterable[bytes]) -> Iterator[bytes]:
             piece = member.decompress(data, BLOCK_CHARS)
             data = member.unused_data if member.eof else member.unconsumed_tail
             unpacked += len(piece)
-            if unpacked > min(
-                max((packed - len(data)) * MAX_PACKING, _ANY_PACKING_BYTES), MAX_UNPACKED_BYTES
-            ):
+            most = max((packed - len(data)) * MAX_PACKING, _ANY_PACKING_BYTES)
+            if unpacked > min(most, MAX_UNPACKED_BYTES):
                 raise RecordingError(
                     f"{path}: unpacks to over {MAX_PACKING} times its size or "
                     f"{MAX_UNPACKED_BYTES >> 30} GiB; if it is sound, unpack it first"

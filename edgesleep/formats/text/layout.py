@@ -129,11 +129,7 @@ def find_layout(
             delimiter = ";"  # in a lone column, a comma is part of a number
         places = [places_of(header, column) for column in columns]
         if not all(places):
-            missing = [
-                column.heading or column.name
-                for column, found in zip(columns, places, strict=True)
-                if not found
-            ]
+            missing = [c.heading or c.name for c, found in zip(columns, places, strict=True) if not found]
             if len(missing) < (nearest[0] if nearest else len(columns)):
                 nearest = (len(missing), number, missing)
             continue
@@ -151,12 +147,8 @@ def find_layout(
         if headings and number and _DAMAGED_ROW.match(above := lines[number - 1]):
             _log.warning("%s, line %d: took %r for a title, and left it out", path, number, above[:80])
         title = tuple(lines[: number if headings else number - 1])
-        before = tuple(
-            next((i for i in places_of(header, column.before) if i not in indices), None)
-            if column.before
-            else None
-            for column in columns
-        )
+        fronts = (places_of(header, column.before) if column.before else [] for column in columns)
+        before = tuple(next((i for i in found if i not in indices), None) for found in fronts)
         if rows and (below := _units_row(rows[0], indices)):
             number, units = number + 1, [own or other for own, other in zip(units, below, strict=True)]
         return Layout(number, tuple(header), delimiter, decimal, indices, tuple(units), before, title, rows)
@@ -183,12 +175,12 @@ def places_of(header: Sequence[str], column: Column) -> list[int]:
     """Where in a header the column is."""
     names = [split_heading(heading)[0] for heading in header]
     if (named := column.heading) is not None:
+        if not named:
+            return []
         if named.isdecimal():
             return [i for i in range(len(header)) if str(i + 1) == named]
         exact = [i for i, heading in enumerate(header) if heading.casefold() == named.casefold()]
-        return (
-            (exact or [i for i, name in enumerate(names) if name == split_heading(named)[0]]) if named else []
-        )
+        return exact or [i for i, name in enumerate(names) if name == split_heading(named)[0]]
     for name in (split_heading(column.name)[0], *column.aliases):
         if name in names:
             return [i for i, other in enumerate(names) if other == name]

@@ -58,9 +58,8 @@ def read_rows(
             except ValueError:
                 pass
             else:
-                above = (above + text[-_CHARS_ABOVE:].split("\n")[len(text) > _CHARS_ABOVE : -1])[
-                    -_ROWS_ABOVE:
-                ]
+                last_lines = text[-_CHARS_ABOVE:].split("\n")[len(text) > _CHARS_ABOVE : -1]
+                above = (above + last_lines)[-_ROWS_ABOVE:]
                 yield Rows(range(first, first + len(values)), values)
                 continue
         lines = text.split("\n")
@@ -144,21 +143,20 @@ class _Table:
         layout = self.layout
         if not all(column.numeric for column in self.columns):
             raise ValueError("words")
-        if self._is_totals(
-            block[-_CHARS_ABOVE:] if isinstance(block, str) else "\n".join(block[-_LAST_ROWS:])
-        ):
+        if isinstance(block, str):
+            head, tail = block[: block.find("\n")], block[-_CHARS_ABOVE:]
+        else:
+            head, tail = block[0], "\n".join(block[-_LAST_ROWS:])
+        if self._is_totals(tail):
             raise ValueError("totals")
-        first = split_line(
-            block[: block.find("\n")] if isinstance(block, str) else block[0], layout.delimiter
-        )
+        first = split_line(head, layout.delimiter)
         wanted = list(zip(self.columns, layout.indices, layout.before, strict=True))
         stamped = {i: before for c, i, before in wanted if c.parse_many and ":" in "".join(first[i : i + 1])}
         texts = {i for i in (*stamped, *stamped.values()) if i is not None}
-        cells = (
-            by_arithmetic(block, layout, texts)
-            if isinstance(block, str)
-            else by_loadtxt(block, layout, texts)
-        )
+        if isinstance(block, str):
+            cells = by_arithmetic(block, layout, texts)
+        else:
+            cells = by_loadtxt(block, layout, texts)
         values = []
         for column, i, before in wanted:
             own = cells[i]

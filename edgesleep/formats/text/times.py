@@ -8,32 +8,19 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgesleep.errors import RecordingError
 from edgesleep.formats.options import Options
 from edgesleep.formats.text.dates import NO_TIME, DateParser
 from edgesleep.formats.text.layout import Column
 from edgesleep.formats.text.numbers import parse_number
-from edgesleep.formats.text.stamp_blocks import parse_stamps
 from edgesleep.formats.units import UNITS, unit_name
 from edgesleep.samples import Floats
 
 _HEADINGS = (
-    "phonetimestamp",
-    "timestamp",
-    "datetime",
-    "t",
-    "seconds",
-    "unixtime",
-    "elapsedtime",
-    "elapsed",
-    "zeit",
-    "uhrzeit",
-    "zeitstempel",
-    "temps",
-    "heure",
-    "tiempo",
-    "hora",
+    *("phonetimestamp", "timestamp", "datetime", "t", "seconds", "unixtime", "elapsedtime", "elapsed"),
+    *("zeit", "uhrzeit", "zeitstempel", "temps", "heure", "tiempo", "hora"),
     "date",
 )
 _UNIX_FROM_S = 1e8
@@ -43,14 +30,15 @@ _SERIAL_DAYS = (32874, 73051)
 STRAY_GAP_S = 7 * 86400.0
 _DATED = re.compile(r"\d[-/.]\d\d?[-/.]\d|\dT\d|:")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d:\d\d(?:[.,]\d+)?(?:\s*[AP]M)?", re.IGNORECASE)
+_TO_THE_MINUTE = re.compile(rb"[^:]*\d:\d\d:(?=\d\d)")
 
 
 class Clock:
     """Reads the time column of one file, and remembers what its earlier rows showed."""
 
-    def __init__(self, path: Path, options: Options | None = None, *, any_day: bool = False) -> None:
+    def __init__(self, path: Path, options: Options, *, any_day: bool = False) -> None:
         """With ``any_day``, times of day need no date."""
-        self._path, self._options = path, options or Options()
+        self._path, self._options = path, options
         self.absolute = False
         """Whether the stamps count from 1970 and not from the start of the night."""
         self.zone: tzinfo | None = self._options.zone
@@ -58,7 +46,7 @@ class Clock:
         self.dated = True
         """False once a time of day came with no date; the stamps then have a date of no meaning."""
         self._any_day = any_day
-        self._scale: Callable[[Floats], Floats] | None = None
+        self._scale: float | None = None
         self._spelled = False
         self._unit = ""
         self._dates = DateParser(self._options.date_order)
@@ -74,7 +62,7 @@ class Clock:
             _HEADINGS,
             self._parse,
             on_unit=self._set_unit,
-            parse_many=partial(parse_stamps, parse=self.stamp),
+            parse_many=partial(_parse_stamps, parse=self.stamp),
             on_sample=self._dates.learn_order,
             heading=named.get("time"),
             before=Column("date", ("datum", "fecha"), heading=named.get("date")),
@@ -94,9 +82,12 @@ class Clock:
             return stamps
         self._scale = self._scale or self._scale_of(finite)
         with np.errstate(over="ignore"):
-            return self._scale(stamps)
+            if self.absolute:
+                return stamps / self._scale
+            return stamps if self._scale == 1 else np.round(stamps * self._scale, 9)
 
-    def _scale_of(self, finite: Floats) -> Callable[[Floats], Floats]:
+    def _scale_of(self, finite: Floats) -> float:
+        """For Unix times, how many make a second. For other stamps, their unit in seconds."""
         usual = float(np.quantile(finite, 0.5, method="lower"))
         if _SERIAL_DAYS[0] < finite.min() < finite.max() < min(finite.min() + 3, _SERIAL_DAYS[1]):
             raise RecordingError(
@@ -105,9 +96,9 @@ class Clock:
             )
         unit = UNITS["time"].get(self._unit, 1.0)
         if usual * min(unit, 1.0) < _UNIX_FROM_S:
-            return partial(_in_units_of, unit)
+            return unit
         self.absolute = True
-        return partial(_divided_by, next((per_s for per_s in (1.0, 1e3, 1e6) if usual / per_s < 1e11), 1e9))
+        return next((per_s for per_s in (1.0, 1e3, 1e6) if usual / per_s < 1e11), 1e9)
 
     def _set_unit(self, unit: str) -> None:
         self._unit = unit_name(self._options.units.get("time", unit))
@@ -153,14 +144,6 @@ class Clock:
         return stamp
 
 
-def _in_units_of(unit_s: float, stamps: Floats) -> Floats:
-    return stamps if unit_s == 1 else np.round(stamps * unit_s, 9)
-
-
-def _divided_by(per_s: float, stamps: Floats) -> Floats:
-    return stamps / per_s
-
-
 def main_span(columns: Sequence[Floats]) -> tuple[float, float]:
     """The first and last of the stamps, leaving out strays that lie over a week from the rest."""
     stamps = np.concatenate([time[np.isfinite(time)] for time in columns])
@@ -180,3 +163,34 @@ def since(start: float, stamps: Floats) -> Floats:
     """Seconds from ``start``, to the microsecond, which is as fine as a float holds a Unix time."""
     with np.errstate(over="ignore"):
         return np.round(stamps - start, 6)
+
+
+def _parse_stamps(cells: NDArray[np.bytes_], parse: Callable[[str], float]) -> Floats:
+    """Give what ``parse`` gives for each cell, or raise a ValueError if they are not all laid out alike.
+
+    Each minute is parsed once, and its seconds by arithmetic.
+    """
+    match = _TO_THE_MINUTE.match(cells[0])
+    if not match:
+        raise ValueError("no seconds")
+    at, width = match.end(), int(np.strings.str_len(cells).max())
+    # A row for each place in the cells, so that every step runs along memory.
+    text = np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1)[:, :width].T.copy()
+    tens, ones = text[at : at + 2] - np.uint8(ord("0"))
+    if not np.all((text[[at - 4, at - 1]] == ord(":")) & (tens < 6) & (ones < 10)):
+        raise ValueError("laid out differently")
+    seconds = tens * 10.0 + ones
+    text[at : at + 2] = 0
+    if width > at + 3:
+        within = np.isin(text[at + 2], list(b".,:")) & (text[at + 3] - np.uint8(ord("0")) < 10)
+        text[at + 2][within] = 0
+        for place, characters in enumerate(text[at + 3 :], 1):
+            digits = characters - np.uint8(ord("0"))
+            within &= digits < 10
+            if place <= 6:  # as fine as `datetime` goes
+                seconds += digits * within * 10.0**-place
+            characters[within] = 0
+    firsts = np.flatnonzero(np.r_[True, (text[:, 1:] != text[:, :-1]).any(axis=0)])
+    minutes = np.round([parse(cell.decode("latin-1").strip()) for cell in cells[firsts]] - seconds[firsts])
+    stamps: Floats = np.repeat(minutes, np.diff(firsts, append=len(cells))) + seconds
+    return stamps

@@ -29,11 +29,6 @@ _BEAT_SUFFIXES = (".atr", ".ecg", ".qrs")
 _SAMPLE_BITS = {"16": 16, "24": 24, "32": 32, "61": 16, "80": 8, "160": 16, "212": 12}
 
 
-def is_header(head: bytes, suffix: str, text: str) -> bool:
-    """WFDB finds a header by its suffix alone."""
-    return suffix == ".hea"
-
-
 def header_for(path: Path) -> Path | None:
     """The header of the record that has this bare name, or that this file is a part of."""
     if path.suffix in (".hea", ".dat", ".mat", ".st", *_BEAT_SUFFIXES):
@@ -64,11 +59,10 @@ def read_record(path: Path, name: str, options: Options) -> Recording:
         import wfdb
 
         fields = wfdb.rdheader(record)
+    described = enumerate(zip(fields.sig_name, fields.units, fields.samps_per_frame, strict=True))
     channels = [
         Channel(i, (label or f"signal {i}").strip(), unit, header.rate_hz * per_frame, True)
-        for i, (label, unit, per_frame) in enumerate(
-            zip(fields.sig_name, fields.units, fields.samps_per_frame, strict=True)
-        )
+        for i, (label, unit, per_frame) in described
     ]
     choices, notes = choose(path, channels, options.channels)
     return recording(_Samples(replace(header, frames=_frames(header, fields)), tuple(choices)), notes=notes)

@@ -7,7 +7,7 @@ import pytest
 from scipy import ndimage, signal, stats
 
 from edgesleep import Ecg, Intervals, Recording, Respiration
-from edgesleep.features.fluctuation import dfa_exponent
+from edgesleep.features.formulas import dfa_exponent
 from edgesleep.features.registry import FEATURES, SETS, default_signals, names_for
 from edgesleep.features.stream import FeatureStream
 from edgesleep.features.table import extract

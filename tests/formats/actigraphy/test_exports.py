@@ -8,6 +8,7 @@ import pytest
 from edgesleep import Recording, read, score
 from edgesleep.cli import main
 from edgesleep.formats.edf.stages import find_hypnogram
+from edgesleep.formats.options import Options
 
 ACTIGRAPH = "actigraph/GT3XPlus-RawData-Day01"
 # The minutes from each file's first stamp to its last.
@@ -65,7 +66,7 @@ def test_sleep_accel_labels(data, subject, expected):
 
 
 def test_the_sleep_edf_hypnogram(data):
-    stages = find_hypnogram(data / "exports/sleep-edf/SC4001EC-Hypnogram.edf", None)
+    stages = find_hypnogram(data / "exports/sleep-edf/SC4001EC-Hypnogram.edf", None, Options())
     assert Counter(stages.values()) == {"W": 1997, "N1": 58, "N2": 250, "N3": 101 + 119, "R": 125}
 
 
