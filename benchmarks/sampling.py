@@ -72,7 +72,7 @@ def thinned(data: Path, every: int) -> None:
     nights = read_cohort(data / "sleep-accel")[::every]
     print("| A reading each | Alone: epochs scored | κ | Wake | With counts: epochs scored | κ | Wake |")
     print("|---|---|---|---|---|---|---|")
-    for step_s in (1, 60, 120, 300, 600):
+    for step_s in (1, 60, 120, 300):
         alone = _agreement(nights, lambda c, s=step_s: [thin(c["heart_rate"], s)])  # type: ignore[misc]
         both = _agreement(nights, lambda c, s=step_s: [thin(c["heart_rate"], s), c["counts"]])  # type: ignore[misc]
         print(f"| {f'{step_s} s' if step_s > 1 else 'as recorded'} | {alone} | {both} |", flush=True)

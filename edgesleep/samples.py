@@ -97,7 +97,7 @@ class Counts(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class HeartRate(Chunk):
-    """Heart-rate readings, up to 11 min apart.
+    """Heart-rate readings, up to 6 min apart.
 
     Args:
         time: each reading's seconds from the start of the night.
@@ -106,7 +106,7 @@ class HeartRate(Chunk):
 
     bpm: Floats
     signal = "heart_rate"
-    longest_step_s = 660.0  # ten minutes, with room for uneven stamps
+    longest_step_s = 360.0  # five minutes and some slack; at ten, scoring is hardly better than chance
 
 
 @dataclass(frozen=True, eq=False)

@@ -219,16 +219,17 @@ def test_a_pulse_that_stands_counts_towards_being_worn():
 
 
 @pytest.mark.parametrize("count", [8, 30])
-def test_heart_rate_too_sparse_to_score_is_refused_by_its_rate(count):
-    with pytest.raises(SampleError, match="heart_rate: samples are 1800 s apart"):
-        run(readings(1800 * np.arange(count)))
+@pytest.mark.parametrize("step_s", [600, 1800])
+def test_heart_rate_too_sparse_to_score_is_refused_by_its_rate(count, step_s):
+    with pytest.raises(SampleError, match=f"heart_rate: samples are {step_s} s apart"):
+        run(readings(step_s * np.arange(count)))
 
 
 def test_heart_rate_too_sparse_to_score_is_left_out_beside_motion():
     monitor = Monitor()
     states = finals(run(readings(1000 * np.arange(22)), counts(21_030), monitor=monitor))
     assert {state.model for state in states[40:]} == {"motion"}
-    assert monitor.dropped == {"heart_rate: readings over 660 s apart": 20}
+    assert monitor.dropped == {"heart_rate: readings over 360 s apart": 20}
 
 
 def test_heart_rate_that_turns_too_sparse_is_said_and_does_not_end_the_night():
@@ -236,7 +237,7 @@ def test_heart_rate_that_turns_too_sparse_is_said_and_does_not_end_the_night():
     states = finals(run(readings(np.r_[0:600:5, 600:9000:1800, 9000:9600:5]), monitor=monitor))
     assert len(states) == 320
     assert [state.model for state in states[-18:]] == ["hr"] * 18
-    assert "heart_rate: readings over 660 s apart" in monitor.dropped
+    assert "heart_rate: readings over 360 s apart" in monitor.dropped
 
 
 @pytest.mark.parametrize("others", [(ACC,), (RR,), (ACC, RR)])
