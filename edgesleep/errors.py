@@ -46,3 +46,15 @@ class DatasetError(EdgesleepError):
 
 class UnusableNightError(DatasetError):
     """A night whose files are sound, but hold too little to learn from."""
+
+
+class SensorError(EdgesleepError):
+    """Bluetooth or a sensor that cannot be used."""
+
+
+class ChoiceError(SensorError):
+    """Several sensors that could be meant, which no waiting will cure."""
+
+
+class FrameError(SensorError):
+    """Bytes that are not a valid packet."""

@@ -12,7 +12,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from edgesleep.ble.errors import SensorError
+from edgesleep.errors import SensorError
 from edgesleep.samples import Floats
 
 HICCUP_WALL_S = 2.0

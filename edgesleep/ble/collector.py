@@ -7,8 +7,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from edgesleep.ble.clock import NightClock
-from edgesleep.ble.errors import FrameError
 from edgesleep.ble.events import Event, Notice, Samples, Tick
+from edgesleep.errors import FrameError
 from edgesleep.samples import EPOCH_S, Chunk
 
 Column: TypeAlias = Sequence[Any] | np.ndarray

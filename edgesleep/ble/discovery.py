@@ -12,9 +12,9 @@ from bleak.exc import BleakBluetoothNotAvailableError
 
 from edgesleep.ble import devices
 from edgesleep.ble.clock import NightClock
-from edgesleep.ble.errors import ChoiceError, SensorError
 from edgesleep.ble.feed import Device
 from edgesleep.ble.link import CALL_WALL_S, FAILURES, describe
+from edgesleep.errors import ChoiceError, SensorError
 
 SCAN_S, SCAN_WALL_S = 5.0, 1.0
 _ROUNDS = 4

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 from edgesleep.ble.clock import BeatChain
 from edgesleep.ble.collector import Collector
-from edgesleep.ble.errors import FrameError
 from edgesleep.ble.feed import Feed
 from edgesleep.ble.link import Link
+from edgesleep.errors import FrameError
 from edgesleep.samples import Contact, HeartRate, Intervals
 
 SERVICE = "0000180d-0000-1000-8000-00805f9b34fb"

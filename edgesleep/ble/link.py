@@ -11,7 +11,7 @@ from bleak.backends.device import BLEDevice
 from bleak.exc import BleakDBusError, BleakError, BleakGATTProtocolError
 
 from edgesleep.ble.collector import Collector
-from edgesleep.ble.errors import FrameError, SensorError
+from edgesleep.errors import FrameError, SensorError
 
 if sys.platform == "linux":
     from dbus_fast.errors import DBusFastError as BusError

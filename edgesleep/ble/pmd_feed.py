@@ -13,9 +13,9 @@ from edgesleep.ble import pmd_control as control
 from edgesleep.ble import pmd_frames
 from edgesleep.ble.clock import BeatChain, SampleClock
 from edgesleep.ble.collector import Collector
-from edgesleep.ble.errors import FrameError, SensorError
 from edgesleep.ble.feed import Feed
 from edgesleep.ble.link import CALL_WALL_S, FAILURES, Link, describe
+from edgesleep.errors import FrameError, SensorError
 from edgesleep.samples import Acceleration, Chunk, Ecg, Intervals
 
 _FIRST_FRAME_S = 75.0  # an H10 on Linux takes some 32 s

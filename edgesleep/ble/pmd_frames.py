@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from edgesleep.ble.errors import FrameError
 from edgesleep.ble.pmd_control import ACC, ECG, PPI, TYPE_MASK
+from edgesleep.errors import FrameError
 
 _HEADER = struct.Struct("<BQB")
 _DELTA_IN_G, _DELTA_IN_MG = 0x80, 0x81

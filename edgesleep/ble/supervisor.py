@@ -10,10 +10,10 @@ from bleak.backends.device import BLEDevice
 from edgesleep.ble.clock import HICCUP_WALL_S, NightClock
 from edgesleep.ble.collector import Collector
 from edgesleep.ble.discovery import Sensor, find_again
-from edgesleep.ble.errors import SensorError
 from edgesleep.ble.events import Battery, Event, LinkState
 from edgesleep.ble.feed import Feed
 from edgesleep.ble.link import FAILURES, Link, describe
+from edgesleep.errors import SensorError
 
 T = TypeVar("T")
 

@@ -22,8 +22,8 @@ from fastapi.staticfiles import StaticFiles
 from edgesleep.errors import SettingsError, StoreError
 from edgesleep.model import load_model
 from edgesleep.server import api, operations, page, problems, reference, uploading
+from edgesleep.server.access import Guard
 from edgesleep.server.admission import Rate, Slots
-from edgesleep.server.guard import Guard
 from edgesleep.settings import Server, Settings
 from edgesleep.store.database import Database
 

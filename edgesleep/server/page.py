@@ -11,8 +11,7 @@ from fastapi import APIRouter, Body, Depends, HTTPException, Query, Request, Res
 
 from edgesleep.report import hypnogram
 from edgesleep.server import access
-from edgesleep.server.access import Store, own_night
-from edgesleep.server.guard import PAGE
+from edgesleep.server.access import PAGE, Store, own_night
 from edgesleep.server.uploading import Json
 from edgesleep.store import epochs, learning, nights, sleepers
 from edgesleep.store.nights import StoredNight

@@ -113,3 +113,24 @@ def _median(values: Floats) -> float:
     """``np.median`` would import ``numpy.ma``, which takes over 1 MB."""
     ordered = np.sort(values)
     return (ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
+
+
+_LEAST_USABLE = 0.9
+
+
+@dataclass(frozen=True)
+class EcgShape:
+    """The epoch on the 125 Hz grid, minus its mean, so that neither rate nor offset tells sensors apart."""
+
+    values: Floats
+    recorded_hz: float
+
+
+def shape_of(trace: Trace, chunk: Chunk) -> EcgShape | None:
+    """Return None if the epoch is flat, or more than a tenth of it is missing or saturated."""
+    values = trace.values[trace.first :]
+    if trace.usable[trace.first :].mean() < _LEAST_USABLE or values.min() == values.max():
+        return None
+    steps = np.diff(chunk.time)
+    # The mean of the ordinary steps, since stamps that were rounded would bias a median.
+    return EcgShape(values - values.mean(), 1 / float(steps[steps <= 2.5 * steps.mean()].mean()))

@@ -5,11 +5,12 @@ from typing import Any
 
 from edgesleep.checkpoint import Stateful
 from edgesleep.samples import EPOCH_S, Chunk, Floats
-from edgesleep.signals import breathing, ecg_shape, heart_rate
+from edgesleep.signals import breathing, heart_rate
 from edgesleep.signals.acceleration import Resampler
 from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.beats import BeatDetector, Detection
 from edgesleep.signals.counts import ActivityCounter, CountTotaller
+from edgesleep.signals.ecg import shape_of
 from edgesleep.signals.edr import AreaHistory
 from edgesleep.signals.epochs import RawEpoch
 from edgesleep.signals.intervals import Beats, IntervalCleaner
@@ -149,7 +150,7 @@ class Sources(Stateful):
         elif areas and "respiration" in self._wanted:
             found["respiration"] = breathing.from_areas(areas)
         if ecg and detection and detection.trace and "ecg" in self._wanted:
-            found["ecg"] = ecg_shape.from_trace(detection.trace, ecg)
+            found["ecg"] = shape_of(detection.trace, ecg)
         return found
 
 

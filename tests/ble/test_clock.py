@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from edgesleep.ble.clock import BeatChain, NightClock, SampleClock, StampClock, speed_setting
-from edgesleep.ble.errors import SensorError
+from edgesleep.errors import SensorError
 
 
 def running(speed=1.0, offset_s=0.0):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from edgesleep.ble import heart_rate, pmd_frames
 from edgesleep.ble import pmd_control as control
 from edgesleep.ble.clock import NightClock, SampleClock
-from edgesleep.ble.errors import FrameError
+from edgesleep.errors import FrameError
 
 H = bytes.fromhex
 

@@ -10,10 +10,10 @@ from edgesleep.ble import devices, heart_rate
 from edgesleep.ble import pmd_control as control
 from edgesleep.ble.clock import NightClock
 from edgesleep.ble.collector import Collector
-from edgesleep.ble.errors import SensorError
 from edgesleep.ble.events import Notice, Samples
 from edgesleep.ble.heart_rate import HeartRateFeed
 from edgesleep.ble.pmd_feed import ACCELERATION, ECG, PmdFeed
+from edgesleep.errors import SensorError
 from edgesleep.live.night import LiveNight
 
 H = bytes.fromhex

@@ -15,7 +15,7 @@ from edgesleep.training import ucvc
 from edgesleep.training.evaluation.scoring import score
 from edgesleep.training.loading import load_dataset
 from edgesleep.training.ucvc.clustering import CLUSTERINGS
-from edgesleep.training.ucvc.recipe import STANDARDISED
+from edgesleep.training.ucvc.fitting import STANDARDISED
 from tests import nights
 
 RNG = np.random.default_rng(0)

@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 
 from edgesleep.cli.options.arguments import add_scoring_arguments, positive
-from edgesleep.cli.playback import show
-from edgesleep.cli.terminal.display import Display, on_terminal
+from edgesleep.cli.terminal.display import Display, on_terminal, show
 from edgesleep.cli.terminal.messages import note
 from edgesleep.errors import OptionError
 from edgesleep.monitor import Monitor

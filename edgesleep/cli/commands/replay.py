@@ -16,8 +16,7 @@ from edgesleep.cli.options.arguments import (
     worn_on,
 )
 from edgesleep.cli.options.storage import add_store_arguments, load_settings
-from edgesleep.cli.playback import show
-from edgesleep.cli.terminal.display import Display
+from edgesleep.cli.terminal.display import Display, show
 from edgesleep.cli.terminal.messages import note
 from edgesleep.errors import OptionError, RecordingError
 from edgesleep.formats.tables.single_table import is_stream

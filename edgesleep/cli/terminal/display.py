@@ -9,9 +9,10 @@ from collections.abc import Callable, Iterable
 from typing import Self
 
 from edgesleep.cli.terminal.hypnogram import ASCII, BLOCKS, Glyphs, draw
-from edgesleep.cli.terminal.messages import printable
+from edgesleep.cli.terminal.messages import note_bad_samples, printable
 from edgesleep.report.hypnogram import clock, label, row_of
 from edgesleep.scoring.nights import Night
+from edgesleep.scoring.playback import AnyMonitor
 from edgesleep.stages import WAKE
 from edgesleep.states import State
 from edgesleep.summary import Summary, summarize
@@ -155,3 +156,14 @@ def _summary_lines(summary: Summary) -> list[str]:
     absent = {"No signal": summary.no_signal_min, "Not worn": summary.not_worn_min}
     rows += [(name, minutes, "{:6.1f} min") for name, minutes in absent.items() if minutes]
     return [f"{name:17}{'   -' if value is None else form.format(value)}" for name, value, form in rows]
+
+
+def show(monitor: AnyMonitor, answers: Iterable[list[State]], display: Display) -> bool:
+    """Show a monitor's answers, report what became of bad samples, and say whether any epoch was scored."""
+    scored = False
+    with display:
+        for states in answers:
+            display.update(states)
+            scored = scored or any(state.p_wake is not None for state in states)
+    note_bad_samples(monitor.converted, monitor.dropped)
+    return scored

@@ -9,8 +9,7 @@ from edgesleep.features import breathing, formulas, hrv
 from edgesleep.features.formulas import dfa_exponent
 from edgesleep.features.series import Series, views
 from edgesleep.samples import EPOCH_S, Floats
-from edgesleep.signals.ecg import RATE_HZ
-from edgesleep.signals.ecg_shape import EcgShape
+from edgesleep.signals.ecg import RATE_HZ, EcgShape
 from edgesleep.signals.edr import LONGEST_STEP_S, Areas
 
 _TOP_HZ = 50  # what an ECG at 100 Hz holds

@@ -14,8 +14,7 @@ from edgesleep.training import CfsSelector, RankingSelector
 from edgesleep.training.selection.base import Sample
 from edgesleep.training.selection.cfs import best_first
 from edgesleep.training.selection.information import Binned
-from edgesleep.training.selection.ranking import RANKERS, borda, knee, rra
-from edgesleep.training.selection.relieff import relieff
+from edgesleep.training.selection.ranking import RANKERS, borda, knee, relieff, rra
 
 
 def deciles(x):
