@@ -13,7 +13,7 @@ import numpy as np
 
 import edgesleep
 from edgesleep.datasets import mmash
-from edgesleep.datasets.mmash_diary import DAY_S, in_bed_span
+from edgesleep.datasets.mmash import DAY_S, in_bed_span
 from edgesleep.model import ModelSource
 from edgesleep.training.dataset import Dataset
 from edgesleep.training.export import export

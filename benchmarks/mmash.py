@@ -7,7 +7,7 @@ import sys
 from pathlib import Path
 
 import edgesleep
-from edgesleep.datasets.mmash_diary import in_bed_span, origin_s
+from edgesleep.datasets.mmash import in_bed_span, origin_s
 from edgesleep.errors import UnusableNightError
 
 

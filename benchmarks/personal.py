@@ -13,14 +13,12 @@ import numpy as np
 
 from benchmarks import ichi14
 from edgesleep.features.registry import lookup, names_for
-from edgesleep.features.stream import FeatureStream
-from edgesleep.features.table import BLOCK_S
+from edgesleep.features.stream import BLOCK_S, FeatureStream
 from edgesleep.features.window import Window
 from edgesleep.formats import read_cohort
 from edgesleep.model import HEADS, Model, load_model
 from edgesleep.odds import shifted
-from edgesleep.personal.correction import learn_shift
-from edgesleep.personal.profile import MOST_SHIFT
+from edgesleep.personal.profile import MOST_SHIFT, learn_shift
 from edgesleep.recording import Recording
 from edgesleep.samples import Floats
 from edgesleep.training.dataset import Dataset

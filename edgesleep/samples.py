@@ -83,12 +83,7 @@ class Acceleration(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Counts(Chunk):
-    """Activity counts of intervals up to 30 s.
-
-    Args:
-        time: the start of each interval, in seconds from the start of the night.
-        counts: vector-magnitude counts on ActiGraph's scale.
-    """
+    """ActiGraph vector-magnitude ``counts`` of intervals up to 30 s, each starting at ``time`` seconds."""
 
     counts: Floats
     signal = "counts"
@@ -97,12 +92,7 @@ class Counts(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class HeartRate(Chunk):
-    """Heart-rate readings, up to 6 min apart.
-
-    Args:
-        time: each reading's seconds from the start of the night.
-        bpm: beats a minute.
-    """
+    """Readings ``bpm`` in beats a minute, at ``time`` seconds, up to 6 min apart."""
 
     bpm: Floats
     signal = "heart_rate"
@@ -111,12 +101,7 @@ class HeartRate(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Intervals(Chunk):
-    """Beat-to-beat intervals.
-
-    Args:
-        time: the beat that ends each, or its packet, in seconds from the start of the night.
-        rr_ms: their lengths in milliseconds.
-    """
+    """Beat-to-beat intervals ``rr_ms``. ``time`` is in seconds, of the beat that ends each or its packet."""
 
     rr_ms: Floats
     signal = "rr"
@@ -125,12 +110,7 @@ class Intervals(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Ecg(Chunk):
-    """One ECG lead, of either polarity, at 100 to 1000 Hz.
-
-    Args:
-        time: each sample's seconds from the start of the night.
-        mv: millivolts.
-    """
+    """One ECG lead ``mv`` in millivolts, of either polarity, at ``time`` seconds and 100 to 1000 Hz."""
 
     mv: Floats
     signal = "ecg"
@@ -139,12 +119,7 @@ class Ecg(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Contact(Chunk):
-    """A sensor's own word on whether it touches the skin.
-
-    Args:
-        time: each report's seconds from the start of the night.
-        on_skin: 1 if so, 0 if not.
-    """
+    """A sensor's own word, at ``time`` seconds, on whether it is ``on_skin``: 1 if so, 0 if not."""
 
     on_skin: Floats
     signal = "contact"
@@ -153,12 +128,7 @@ class Contact(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Eeg(Chunk):
-    """One EEG channel.
-
-    Args:
-        time: each sample's seconds from the start of the night.
-        uv: microvolts.
-    """
+    """One EEG channel ``uv`` in microvolts, at ``time`` seconds."""
 
     uv: Floats
     signal = "eeg"
@@ -167,12 +137,7 @@ class Eeg(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Eog(Chunk):
-    """One EOG channel.
-
-    Args:
-        time: each sample's seconds from the start of the night.
-        uv: microvolts.
-    """
+    """One EOG channel ``uv`` in microvolts, at ``time`` seconds."""
 
     uv: Floats
     signal = "eog"
@@ -181,12 +146,7 @@ class Eog(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Emg(Chunk):
-    """One chin EMG channel.
-
-    Args:
-        time: each sample's seconds from the start of the night.
-        uv: microvolts.
-    """
+    """One chin EMG channel ``uv`` in microvolts, at ``time`` seconds."""
 
     uv: Floats
     signal = "emg"
@@ -195,12 +155,7 @@ class Emg(Chunk):
 
 @dataclass(frozen=True, eq=False)
 class Respiration(Chunk):
-    """A breathing effort belt.
-
-    Args:
-        time: each sample's seconds from the start of the night.
-        effort: in any unit.
-    """
+    """A breathing belt's ``effort`` in any unit, at ``time`` seconds."""
 
     effort: Floats
     signal = "respiration"

@@ -9,12 +9,11 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, is_dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 from urllib.parse import urlsplit
 from zoneinfo import ZoneInfo
 
 from edgesleep.errors import SettingsError
-from edgesleep.user_folders import user_folder
 
 _WORDS = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
@@ -228,3 +227,11 @@ def _with(section: Any, name: str, value: Any, where: str) -> Any:
         return replace(section, **{head: value})
     except ValueError as error:
         raise SettingsError(f"{where}: {error}") from None
+
+
+_XDG_DEFAULTS = {"DATA": ".local/share", "CONFIG": ".config", "CACHE": ".cache"}
+
+
+def user_folder(kind: Literal["DATA", "CONFIG", "CACHE"]) -> Path:
+    """Where a user's own files go, by the XDG Base Directory Specification."""
+    return Path(os.environ.get(f"XDG_{kind}_HOME") or Path.home() / _XDG_DEFAULTS[kind], "edgesleep")

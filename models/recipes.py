@@ -10,8 +10,7 @@ import numpy as np
 
 from edgesleep.datasets import mmash
 from edgesleep.datasets.convert import convert
-from edgesleep.datasets.description import description_of
-from edgesleep.datasets.known import DATASETS
+from edgesleep.datasets.known import DATASETS, description_of
 from edgesleep.features.registry import expand, names_for
 from edgesleep.formats import read_cohort
 from edgesleep.training import text, ucvc

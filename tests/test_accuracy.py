@@ -8,8 +8,7 @@ from sklearn.metrics import cohen_kappa_score
 
 import edgesleep
 from benchmarks import home, ichi14
-from edgesleep.features.stream import FeatureStream
-from edgesleep.features.table import BLOCK_S
+from edgesleep.features.stream import BLOCK_S, FeatureStream
 from edgesleep.formats import read_cohort
 from edgesleep.training.dataset import UNSTAGED
 from edgesleep.training.evaluation.scoring import score

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from edgesleep import CheckpointError, Monitor
-from edgesleep.datasets.description import description_of
+from edgesleep.datasets.known import description_of
 from tests import nights
 
 FIXTURES = Path(__file__).parent / "fixtures"

@@ -48,11 +48,7 @@ _SIGINT_STATUS, _SIGPIPE_STATUS = 130, 141
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Run one command and return its exit status.
-
-    Args:
-        argv: the words after ``edgesleep``; by default, those of this process.
-    """
+    """Run the command in ``argv``, by default this process's arguments, and return its exit status."""
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")
     try:

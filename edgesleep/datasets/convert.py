@@ -11,8 +11,15 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Literal
 
-from edgesleep.datasets.description import DESCRIPTION_FILE, description_text
-from edgesleep.datasets.known import CREDIT_FILE, SUMS_FILE, PublicDataset, parse_sums, sha256
+from edgesleep.datasets.known import (
+    CREDIT_FILE,
+    DESCRIPTION_FILE,
+    SUMS_FILE,
+    PublicDataset,
+    description_text,
+    parse_sums,
+    sha256,
+)
 from edgesleep.errors import DatasetError, RecordingError, UnusableNightError
 from edgesleep.formats.tables.folder import entries
 

@@ -2,11 +2,16 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from edgesleep.features.registry import lookup
 from edgesleep.features.series import HALF_WINDOW
 from edgesleep.features.window import Window
+from edgesleep.recording import Recording, feed
 from edgesleep.samples import Chunk, Floats
 from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.epochs import EpochCutter, RawEpoch
@@ -86,3 +91,29 @@ class FeatureStream:
         self._open = [(int(epoch), frozenset(signals), bool(worn)) for epoch, signals, worn in data["open"]]
         self.tally.dropped.update(data["dropped"])
         self.tally.converted.update(data["converted"])
+
+
+BLOCK_S = 3600.0
+
+
+@dataclass(frozen=True)
+class FeatureTable:
+    """Row n is epoch n. A causal feature has the same value for the provisional and the final state."""
+
+    names: tuple[str, ...]
+    values: Floats
+    signals: tuple[frozenset[str], ...]
+    tally: Tally
+
+    def has(self, signals: Iterable[str]) -> NDArray[np.bool_]:
+        """Which epochs have all of these signals."""
+        needed = frozenset(signals)
+        return np.array([needed <= usable for usable in self.signals], dtype=bool)
+
+
+def extract(recording: Recording, names: Sequence[str]) -> FeatureTable:
+    stream = FeatureStream(names)
+    fed = chain.from_iterable(feed(recording.blocks(BLOCK_S), stream.push, stream.advance))
+    rows = [row for row in chain(fed, stream.finish()) if row.final]
+    values = np.array([row.values for row in rows]).reshape(len(rows), len(names))
+    return FeatureTable(tuple(names), values, tuple(row.signals for row in rows), stream.tally)

@@ -15,10 +15,9 @@ from edgesleep.errors import SettingsError
 from edgesleep.outputs.alarm import SmartAlarm, read_last_ring, write_last_ring
 from edgesleep.outputs.events import Debouncer, Event
 from edgesleep.outputs.transport import Transport, slug
-from edgesleep.settings import Settings
+from edgesleep.settings import Settings, user_folder
 from edgesleep.states import State
 from edgesleep.summary import Summary
-from edgesleep.user_folders import user_folder
 
 _CLOSING_S = 1.5
 

@@ -13,8 +13,8 @@ from typing import Any, Self
 import sqlalchemy as sa
 
 from edgesleep.errors import StoreError
+from edgesleep.settings import user_folder
 from edgesleep.store import schema
-from edgesleep.user_folders import user_folder
 
 _BUSY_S = 15
 _MIGRATION_LOCK = 0x736C656570  # any number that all replicas agree on

@@ -10,8 +10,7 @@ import numpy as np
 import sqlalchemy as sa
 
 from edgesleep.model import HEADS, Model, load_model, night_epoch, shipped_names
-from edgesleep.personal.correction import learn_shift
-from edgesleep.personal.profile import LearningError, Profile, build
+from edgesleep.personal.profile import LearningError, Profile, build, learn_shift
 from edgesleep.samples import EPOCH_S, Floats
 from edgesleep.scoring.tracing import NIGHT_EPOCH
 from edgesleep.store import epochs, nights, schema, sleepers

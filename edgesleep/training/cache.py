@@ -11,10 +11,10 @@ from pathlib import Path
 import numpy as np
 
 import edgesleep
-from edgesleep.features.table import BLOCK_S, FeatureTable, extract
+from edgesleep.features.stream import BLOCK_S, FeatureTable, extract
 from edgesleep.recording import Recording
+from edgesleep.settings import user_folder
 from edgesleep.signals.bad_samples import Tally
-from edgesleep.user_folders import user_folder
 
 
 def cached_extract(recording: Recording, names: Sequence[str]) -> FeatureTable:

@@ -8,7 +8,7 @@ import numpy as np
 
 from edgesleep.errors import TrainingError
 from edgesleep.features.registry import FEATURES, default_signals, derivable, names_for
-from edgesleep.features.table import extract
+from edgesleep.features.stream import extract
 from edgesleep.recording import LONGEST_NIGHT_S, Recording
 from edgesleep.samples import EPOCH_S
 from edgesleep.stages import CLASSES

@@ -7,9 +7,8 @@ import pytest
 
 from edgesleep.cli import main
 from edgesleep.datasets.convert import unpack
-from edgesleep.datasets.description import description_of
-from edgesleep.datasets.known import DATASETS, credit_of
-from edgesleep.datasets.mmash_diary import in_bed_span
+from edgesleep.datasets.known import DATASETS, credit_of, description_of
+from edgesleep.datasets.mmash import in_bed_span
 from edgesleep.formats import read, read_cohort
 from tests.wfdb_records import lay_out
 

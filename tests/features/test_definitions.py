@@ -5,7 +5,7 @@ import pytest
 from scipy import signal, special, stats
 
 from edgesleep import Acceleration, Counts, HeartRate, Intervals, Recording
-from edgesleep.features.table import extract
+from edgesleep.features.stream import extract
 from tests import nights
 
 

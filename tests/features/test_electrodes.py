@@ -9,8 +9,7 @@ from scipy import signal, stats
 
 from edgesleep import Eeg, Emg, Eog, Recording
 from edgesleep.features.registry import SETS, names_for
-from edgesleep.features.stream import FeatureStream
-from edgesleep.features.table import extract
+from edgesleep.features.stream import FeatureStream, extract
 from edgesleep.features.trackers import BASELINE_EPOCHS, ZScore
 from edgesleep.features.wavelets import packets, rebuilt
 from tests import nights
@@ -111,8 +110,8 @@ def test_a_checkpoint_resumes_exactly():
 def test_the_default_features_need_no_pywavelets():
     code = (
         "import sys, numpy as np; from edgesleep import Eeg, Recording; t = np.arange(3000) / 100;"
-        "from edgesleep.features import registry, table;"
-        "table.extract(Recording('n', [Eeg(t, np.sin(t))]), registry.names_for(['eeg']));"
+        "from edgesleep.features import registry, stream;"
+        "stream.extract(Recording('n', [Eeg(t, np.sin(t))]), registry.names_for(['eeg']));"
         "sys.exit('pywt' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

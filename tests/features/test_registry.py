@@ -8,8 +8,7 @@ import pytest
 
 from edgesleep import ModelError, Recording
 from edgesleep.features.registry import FEATURES, lookup
-from edgesleep.features.stream import FeatureStream
-from edgesleep.features.table import extract
+from edgesleep.features.stream import FeatureStream, extract
 from tests import nights
 
 WEARABLE = ("counts", "acceleration", "heart_rate", "rr")

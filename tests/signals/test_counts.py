@@ -3,9 +3,8 @@ import pytest
 from scipy import signal
 
 from edgesleep import Acceleration, Counts, Recording
-from edgesleep.features.table import extract
-from edgesleep.signals.counts import BAND_PASS_A, BAND_PASS_B
-from edgesleep.signals.filters import BlockFilter
+from edgesleep.features.stream import extract
+from edgesleep.signals.counts import BAND_PASS_A, BAND_PASS_B, BlockFilter
 from tests import nights
 
 

@@ -7,7 +7,7 @@ import pytest
 
 from edgesleep import load_model
 from edgesleep.errors import EdgesleepError
-from edgesleep.personal.correction import learn_shift
+from edgesleep.personal.profile import learn_shift
 from edgesleep.scoring.tracing import TracingMonitor
 from edgesleep.store import learning, sleepers, writer
 from edgesleep.store.database import Database

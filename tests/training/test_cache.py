@@ -1,7 +1,7 @@
 import numpy as np
 
 from edgesleep import HeartRate, Recording
-from edgesleep.features.table import extract
+from edgesleep.features.stream import extract
 from edgesleep.training import cache
 from tests import nights
 

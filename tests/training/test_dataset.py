@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from edgesleep.errors import TrainingError
-from edgesleep.features.table import extract
+from edgesleep.features.stream import extract
 from edgesleep.recording import Recording
 from edgesleep.samples import Counts, HeartRate
 from edgesleep.training.dataset import signals_of

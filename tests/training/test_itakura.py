@@ -6,7 +6,7 @@ from scipy import linalg, signal
 
 from edgesleep import Eeg, Recording
 from edgesleep.errors import TrainingError
-from edgesleep.features.table import extract
+from edgesleep.features.stream import extract
 from edgesleep.model import load_model
 from edgesleep.training.dataset import Dataset
 from edgesleep.training.evaluation.validation import run_fold

@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from edgesleep.cli.commands.nights import load_night
-from edgesleep.cli.options.storage import add_store_arguments
+from edgesleep.cli.options.arguments import add_store_arguments
 from edgesleep.errors import OptionError
 
 

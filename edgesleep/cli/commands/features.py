@@ -12,7 +12,7 @@ from edgesleep.cli.options import reading
 from edgesleep.cli.terminal.messages import note_bad_samples
 from edgesleep.errors import RecordingError
 from edgesleep.features.registry import FEATURES, SETS, derivable, expand, names_for
-from edgesleep.features.table import FeatureTable, extract
+from edgesleep.features.stream import FeatureTable, extract
 from edgesleep.model import load_model
 from edgesleep.samples import EPOCH_S
 

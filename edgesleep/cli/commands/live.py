@@ -3,8 +3,7 @@
 import argparse
 from pathlib import Path
 
-from edgesleep.cli.options.arguments import add_scoring_arguments
-from edgesleep.cli.options.storage import add_store_arguments
+from edgesleep.cli.options.arguments import add_scoring_arguments, add_store_arguments
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

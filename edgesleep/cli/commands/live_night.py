@@ -13,8 +13,7 @@ from typing import Any
 from edgesleep.ble.clock import speed_setting
 from edgesleep.ble.discovery import Sensor
 from edgesleep.ble.events import Battery, Event, LinkState, Notice
-from edgesleep.cli.options.arguments import lights_off_seconds
-from edgesleep.cli.options.storage import load_settings
+from edgesleep.cli.options.arguments import lights_off_seconds, load_settings
 from edgesleep.cli.terminal.display import Display
 from edgesleep.cli.terminal.messages import note, note_bad_samples
 from edgesleep.errors import RecordingError

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
-from edgesleep.cli.options.storage import add_store_arguments, load_settings
+from edgesleep.cli.options.arguments import add_store_arguments, load_settings
 from edgesleep.cli.terminal.messages import note, printable
 from edgesleep.errors import StoreError
 from edgesleep.model import load_model

@@ -10,12 +10,13 @@ from typing import Any
 from edgesleep.cli.options import reading, upload
 from edgesleep.cli.options.arguments import (
     add_scoring_arguments,
+    add_store_arguments,
     add_worn_on_argument,
     lights_off_seconds,
+    load_settings,
     positive,
     worn_on,
 )
-from edgesleep.cli.options.storage import add_store_arguments, load_settings
 from edgesleep.cli.terminal.display import Display, show
 from edgesleep.cli.terminal.messages import note
 from edgesleep.errors import OptionError, RecordingError

@@ -8,8 +8,7 @@ from typing import TYPE_CHECKING
 
 from edgesleep.cli.commands.nights import load_night
 from edgesleep.cli.options import reading
-from edgesleep.cli.options.arguments import add_worn_on_argument, worn_on
-from edgesleep.cli.options.storage import add_store_arguments
+from edgesleep.cli.options.arguments import add_store_arguments, add_worn_on_argument, worn_on
 from edgesleep.cli.terminal.messages import note, note_bad_samples, printable
 from edgesleep.errors import OptionError, RecordingError, StoreError
 from edgesleep.scoring.recordings import Replay

@@ -2,7 +2,7 @@
 
 import argparse
 
-from edgesleep.cli.options.storage import add_store_arguments, load_settings
+from edgesleep.cli.options.arguments import add_store_arguments, load_settings
 from edgesleep.cli.terminal.messages import note
 
 

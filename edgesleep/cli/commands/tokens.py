@@ -3,7 +3,7 @@
 import argparse
 import json
 
-from edgesleep.cli.options.storage import add_store_arguments, load_settings
+from edgesleep.cli.options.arguments import add_store_arguments, load_settings
 from edgesleep.cli.terminal.messages import note, printable
 from edgesleep.errors import StoreError
 

@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING
 
 from edgesleep.cli.options import reading
 from edgesleep.cli.terminal.messages import note
-from edgesleep.datasets.description import description_of
-from edgesleep.datasets.known import credit_of
+from edgesleep.datasets.known import credit_of, description_of
 from edgesleep.features.registry import expand
 from edgesleep.stages import CLASSES
 

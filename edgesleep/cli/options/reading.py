@@ -8,8 +8,7 @@ from pathlib import Path
 from edgesleep import formats
 from edgesleep.cli.terminal.messages import note
 from edgesleep.formats.channels import SIGNALS
-from edgesleep.formats.options import COLUMN_NAMES, COUNT_SCALES, DATE_ORDERS, STAGE_NUMBERS, Keywords
-from edgesleep.formats.units import UNITS
+from edgesleep.formats.options import COLUMN_NAMES, COUNT_SCALES, DATE_ORDERS, STAGE_NUMBERS, UNITS, Keywords
 from edgesleep.recording import Recording
 
 

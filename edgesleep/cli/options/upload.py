@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING
 from urllib.parse import urlsplit
 
-from edgesleep.cli.options.storage import load_settings
+from edgesleep.cli.options.arguments import load_settings
 from edgesleep.cli.terminal.messages import note
 from edgesleep.errors import ModelError, OptionError
 from edgesleep.model import shipped_names

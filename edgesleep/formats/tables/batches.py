@@ -8,13 +8,12 @@ from functools import partial
 import numpy as np
 
 from edgesleep.errors import RecordingError
-from edgesleep.formats.options import Options
+from edgesleep.formats.options import UNITS, Options, unit_name
 from edgesleep.formats.tables.headings import SENSOR_TIME, Headings
 from edgesleep.formats.text.layout import Column
 from edgesleep.formats.text.numbers import split_unit
 from edgesleep.formats.text.table import read_rows
 from edgesleep.formats.text.times import Clock
-from edgesleep.formats.units import UNITS, unit_name
 from edgesleep.samples import Floats
 
 _OTHER_SENSOR = re.compile(r"dps|(deg|°|rad)/s|ut|gauss")

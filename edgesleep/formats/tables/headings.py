@@ -8,12 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
-from edgesleep.formats.options import Options
+from edgesleep.formats.options import UNITS, Options
 from edgesleep.formats.tables.stages import stage_column
 from edgesleep.formats.text.layout import Column, bare_rows, places_of, split_line, splittings, without_ms
 from edgesleep.formats.text.numbers import decimal_mark, parse_number
 from edgesleep.formats.text.times import Clock
-from edgesleep.formats.units import UNITS
 from edgesleep.samples import Floats
 
 SIGNAL_COLUMNS: dict[str, tuple[Column, ...]] = {

@@ -11,11 +11,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgesleep.errors import RecordingError
-from edgesleep.formats.options import Options
+from edgesleep.formats.options import UNITS, Options, unit_name
 from edgesleep.formats.text.dates import NO_TIME, DateParser
 from edgesleep.formats.text.layout import Column
 from edgesleep.formats.text.numbers import parse_number
-from edgesleep.formats.units import UNITS, unit_name
 from edgesleep.samples import Floats
 
 _HEADINGS = (

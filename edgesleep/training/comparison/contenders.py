@@ -8,7 +8,7 @@ import numpy as np
 
 from edgesleep.errors import TrainingError
 from edgesleep.features.registry import derivable
-from edgesleep.features.table import extract
+from edgesleep.features.stream import extract
 from edgesleep.recording import Recording
 from edgesleep.samples import Floats
 from edgesleep.training import ucvc

@@ -9,8 +9,7 @@ from scipy import ndimage, signal, stats
 from edgesleep import Ecg, Intervals, Recording, Respiration
 from edgesleep.features.formulas import dfa_exponent
 from edgesleep.features.registry import FEATURES, SETS, default_signals, names_for
-from edgesleep.features.stream import FeatureStream
-from edgesleep.features.table import extract
+from edgesleep.features.stream import FeatureStream, extract
 from edgesleep.signals.edr import baseline, qrs_areas
 from tests import nights
 from tests.signals.ecgs import beat_times, drawn, found

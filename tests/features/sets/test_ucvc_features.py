@@ -5,7 +5,7 @@ import pytest
 
 from edgesleep import Counts, Monitor, Recording
 from edgesleep.features.registry import SETS
-from edgesleep.features.table import extract
+from edgesleep.features.stream import extract
 
 
 def features(counts, names):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from edgesleep.odds import shifted
-from edgesleep.personal.correction import learn_shift
+from edgesleep.personal.profile import learn_shift
 
 
 def test_one_marked_epoch_takes_one_gradient_step():
