@@ -12,6 +12,7 @@ from edgesleep.datasets import mmash
 from edgesleep.datasets.convert import convert
 from edgesleep.datasets.known import DATASETS, description_of
 from edgesleep.features.registry import expand, names_for
+from edgesleep.features.sets.portable import OF_BEATS
 from edgesleep.formats import read_cohort
 from edgesleep.training import text, ucvc
 from edgesleep.training.dataset import UNSTAGED, Cohort, Dataset
@@ -75,7 +76,12 @@ def load(shipped: Shipped, folders: Mapping[str, Path], *, cache: bool = True) -
         cohort = Cohort(name, credit, weight=weight, **description_of(folders[name]))
         cohorts[cohort] = read_cohort(folders[name])
     stages = 2 if getattr(shipped.recipe, "selector", None) == TRANSFER else shipped.stages
-    return load_cohorts(cohorts, shipped.features, text.show_progress, WORKERS, cache=cache, stages=stages)
+    dataset = load_cohorts(cohorts, shipped.features, text.show_progress, WORKERS, cache=cache, stages=stages)
+    if shipped.features != _RR.features:
+        return dataset
+    # A watch's readings stand in for beats while training. In use, a strap's smoothed readings must not.
+    twins = {name: OF_BEATS + name for name in expand(["pulse-level"])}
+    return replace(dataset, features=tuple(twins.get(name, name) for name in dataset.features))
 
 
 def train(shipped: Shipped, dataset: Dataset) -> Fitted:

@@ -5,6 +5,7 @@ import pytest
 from scipy import signal, special, stats
 
 from edgesleep import Acceleration, Counts, HeartRate, Intervals, Recording
+from edgesleep.features.registry import expand
 from edgesleep.features.stream import extract
 from tests import nights
 
@@ -157,3 +158,10 @@ def test_the_shape_of_the_last_minute_against_scipy():
     assert feature("rr_sway_unevenness", chunk)[2] == pytest.approx(
         np.log(0.02 + stats.variation(sway)), abs=0.06
     )
+
+
+def test_the_level_of_the_beats_is_that_of_the_heart_rate_that_they_give_whatever_else_comes():
+    _, readings, beats = nights.everything(20)
+    derived = extract(Recording("night", [beats]), expand(["pulse-level"]))
+    twins = extract(Recording("night", [readings, beats]), expand(["beat-level"]))
+    np.testing.assert_allclose(twins.values, derived.values, atol=1e-12)

@@ -5,14 +5,19 @@ adds what single beats show: above all whether breathing, which sways them, is a
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from edgesleep.features import heart_rate, hrv
 from edgesleep.features.series import Series, usual_views
 from edgesleep.features.trackers import Likeness
-from edgesleep.samples import Floats
+from edgesleep.samples import EPOCH_S, Floats
+from edgesleep.signals.heart_rate import from_beats
 from edgesleep.signals.intervals import Beats
+
+OF_BEATS = "beats_"
+"""What precedes a name of ``pulse-level`` in its twin set, ``beat-level``."""
 
 _BREATHING_HZ = (0.13, 0.5)
 _CYCLES_HZ = (0.015, 0.04)  # cycles of 25 to 65 s, as of the arousals and apneas of a sleeper
@@ -106,3 +111,16 @@ SETS = {
         ),
     ),
 }
+
+
+def _of_beats(series: Series) -> Series:
+    """The same of the heart rate that the intervals give, even if the sensor sends its own readings too."""
+    if not series.source:
+        name, text = OF_BEATS + series.name, "mean heart rate of the beats"
+        return Series(name, "rr", text, lambda beats: float(from_beats(beats.end_s - EPOCH_S, beats).mean()))
+    return replace(series, name=OF_BEATS + series.name, signal="rr", source=_of_beats(series.source))
+
+
+SETS["beat-level"] = tuple(
+    replace(f, name=OF_BEATS + f.name, series=_of_beats(f.series)) for f in SETS["pulse-level"]
+)

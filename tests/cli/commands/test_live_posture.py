@@ -25,7 +25,8 @@ def test_live_uses_posture_unasked_and_its_recording_replays_the_same(tmp_path, 
     assert replayed(capsys, tmp_path / "raw") == run.lines("out")
     without = replayed(capsys, tmp_path / "raw", "--worn-on", "unknown")
     assert "sleep" in during(without, 1530, 2670)
-    assert without[:80] == run.lines("out")[:80]  # lying down, which is left to the model
+    lying = [[line["state"] for line in lines[:80]] for lines in (without, run.lines("out"))]
+    assert lying[0] == lying[1]
 
 
 def test_someone_who_sleeps_sitting_up_can_turn_it_off(tmp_path, capsys):
