@@ -13,7 +13,6 @@ from unittest.mock import patch
 import numpy as np
 
 from edgesleep.formats import read_cohort
-from edgesleep.training.comparison.studies import stability
 from edgesleep.training.dataset import Dataset
 from edgesleep.training.evaluation.metrics import confusion, kappa
 from edgesleep.training.evaluation.validation import run_fold
@@ -22,6 +21,7 @@ from edgesleep.training.loading import candidate_features, load_dataset
 from edgesleep.training.recipe import Recipe
 from edgesleep.training.selection import SELECTORS
 from edgesleep.training.selection.base import Selector
+from edgesleep.training.selection.stability import stability
 
 LEAK_FOLDS = 3
 FOUSSIER = (

@@ -12,9 +12,10 @@ from edgesleep.signals.beats import BeatDetector, Detection
 from edgesleep.signals.counts import ActivityCounter, CountTotaller
 from edgesleep.signals.ecg import shape_of
 from edgesleep.signals.edr import AreaHistory
-from edgesleep.signals.epochs import RawEpoch, Stubs
+from edgesleep.signals.epochs import RawEpoch
 from edgesleep.signals.intervals import Beats, IntervalCleaner
 from edgesleep.signals.sample_buffer import LATE
+from edgesleep.signals.stubs import Stubs
 from edgesleep.signals.waveform import Waveform, evenly_sampled
 from edgesleep.signals.wear import Evidence, Wear
 

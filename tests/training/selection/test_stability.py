@@ -3,7 +3,7 @@ import pytest
 
 from edgesleep.errors import TrainingError
 from edgesleep.training import MahalSelector
-from edgesleep.training.comparison.studies import resampled_subsets, similarity, stability, tanimoto
+from edgesleep.training.selection.stability import resampled_subsets, similarity, stability, tanimoto
 
 
 def test_worked_examples():
