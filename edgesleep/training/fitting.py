@@ -75,9 +75,9 @@ def _fit_transfer(dataset: Dataset, recipe: Recipe, read_anyway: Sequence[str]) 
     """Both heads share one short list. REM, whose heart looks awake, is told apart wherever it is scored."""
     staged = dataset.in_stages(3) if len(dataset.classes) == 2 and len(dataset.stages) else dataset
     hides_stages = staged is not dataset and all((staged.labels == k).sum() >= LEAST_EPOCHS for k in (1, 2))
-    dataset = (staged if hides_stages else dataset).columns(_usable(dataset, "final"))
     # The Itakura distance needs a template, which no portable model has.
-    dataset = dataset.columns([name for name in dataset.features if name not in TERMS])
+    portable = [name for name in _usable(dataset, "final") if name not in TERMS]
+    dataset = (staged if hides_stages else dataset).columns(portable)
     allowed = {head: np.isin(dataset.features, _usable(dataset, head)) for head in HEADS}
     method = Transfer(dataset)
     first = [dataset.features.index(name) for name in read_anyway if name in dataset.features]

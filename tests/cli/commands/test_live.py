@@ -281,7 +281,7 @@ def test_what_prevents_a_night_is_one_line_of_advice(run, advice):
 
 # Last, so that the background runs no longer compete with it.
 def test_a_real_night_over_the_radio_agrees_with_its_replay(data, tmp_path):
-    folder = data / "slpdb/slp02_a"  # see docs/live.md for nights that a shift of one beat changes more
+    folder = data / "slpdb/slp02_a"  # docs/results.md says why runs vary
     with Run(tmp_path, "--speed 300 -- live --json --model rr", "--recording", folder) as run:
         run.wait()
     direct = {(s.epoch, s.final): s.state for s in edgesleep.score(edgesleep.read(folder), "rr")}
