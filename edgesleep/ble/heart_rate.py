@@ -4,10 +4,10 @@ import math
 import struct
 from typing import NamedTuple
 
-from edgesleep.ble.clock import BeatChain
 from edgesleep.ble.collector import Collector
 from edgesleep.ble.feed import Feed
 from edgesleep.ble.link import Link
+from edgesleep.ble.stamps import BeatChain
 from edgesleep.errors import FrameError
 from edgesleep.samples import Contact, HeartRate, Intervals
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from edgesleep.ble import pmd_control as control
 from edgesleep.ble import pmd_frames
-from edgesleep.ble.clock import BeatChain, SampleClock
 from edgesleep.ble.collector import Collector
 from edgesleep.ble.feed import Feed
 from edgesleep.ble.link import CALL_WALL_S, FAILURES, Link, describe
+from edgesleep.ble.stamps import BeatChain, SampleClock
 from edgesleep.errors import FrameError, SensorError
 from edgesleep.samples import Acceleration, Chunk, Ecg, Intervals
 

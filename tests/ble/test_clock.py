@@ -6,7 +6,8 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from edgesleep.ble.clock import BeatChain, NightClock, SampleClock, StampClock, speed_setting
+from edgesleep.ble.clock import NightClock, speed_setting
+from edgesleep.ble.stamps import BeatChain, SampleClock, StampClock
 from edgesleep.errors import SensorError
 
 

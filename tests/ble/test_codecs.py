@@ -11,7 +11,8 @@ from hypothesis import strategies as st
 
 from edgesleep.ble import heart_rate, pmd_frames
 from edgesleep.ble import pmd_control as control
-from edgesleep.ble.clock import NightClock, SampleClock
+from edgesleep.ble.clock import NightClock
+from edgesleep.ble.stamps import SampleClock
 from edgesleep.errors import FrameError
 
 H = bytes.fromhex
