@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
-import onnxruntime
 from numpy.typing import ArrayLike, NDArray
 
 from edgesleep.errors import ModelError
 from edgesleep.features.registry import FEATURES
+from edgesleep.inference import onnxruntime
 from edgesleep.samples import EPOCH_S, Floats
 from edgesleep.signals.sources import SOURCES
 from edgesleep.stages import CLASSES, decide

@@ -2,11 +2,11 @@ import os
 from dataclasses import replace
 
 import numpy as np
-import onnxruntime
 import pytest
 
 from edgesleep.errors import TrainingError
 from edgesleep.features.registry import FEATURES
+from edgesleep.inference import onnxruntime
 from edgesleep.model import load_model
 from edgesleep.training.evaluation.scoring import score
 from edgesleep.training.evaluation.validation import predict
