@@ -13,7 +13,7 @@ from edgesleep.ble.clock import NightClock
 from edgesleep.ble.collector import Collector
 from edgesleep.ble.heart_rate import HeartRateFeed
 from edgesleep.ble.pmd_control import RATE
-from edgesleep.ble.pmd_feed import ACCELERATION, ECG, Receiver
+from edgesleep.ble.pmd_receiver import ACCELERATION, ECG, Receiver
 from edgesleep.live.night import LiveNight
 from edgesleep.samples import EPOCH_S
 from firmware_sim.device import night_packets

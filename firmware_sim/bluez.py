@@ -1,7 +1,7 @@
-"""A simulated bluetoothd with one adapter, and the clock of the night that its sensors live through."""
+"""A simulated bluetoothd with one adapter, whose sensors live through a night."""
 
 import asyncio
-import time
+import math
 from collections.abc import Callable, Sequence
 
 from dbus_fast import Message
@@ -10,10 +10,9 @@ from firmware_sim.device import Device
 from firmware_sim.errors import SimulatorError
 from firmware_sim.link import ADAPTER_PATH, CHARACTERISTIC, DEVICE, FAILED, Link
 from firmware_sim.objects import MANAGER, PROPERTIES, CallError, Objects
+from firmware_sim.pacing import Pacing
 
 _ADAPTER = "org.bluez.Adapter1"
-_SHORTEST_TICK_S, _LONGEST_TICK_S = 0.001, 0.02
-_ADVERTISE_EVERY_S = 0.5
 _LONGEST_STEP_S = 30.0  # of night time, so that calls are still answered when the speed is out of reach
 _DELIVERY_TIMEOUT_S = 30.0
 
@@ -21,10 +20,8 @@ _DELIVERY_TIMEOUT_S = 30.0
 class BlueZ:
     """``adapter`` is "on", "off" or "none". The first device's faults and wearer rule the night."""
 
-    def __init__(self, address: str, devices: Sequence[Device], speed: float, adapter: str = "on") -> None:
-        self._address, self._devices, self._speed, self._adapter = address, devices, speed, adapter
-        self._began: float | None = None
-        self._advertised = 0.0
+    def __init__(self, address: str, devices: Sequence[Device], pacing: Pacing, adapter: str = "on") -> None:
+        self._address, self._devices, self._pacing, self._adapter = address, devices, pacing, adapter
         self._objects: Objects | None = None
         self._links: list[Link] = []
         self._scanners: set[str] = set()
@@ -64,34 +61,33 @@ class BlueZ:
                 raise SimulatorError("the private dbus-daemon has gone")
             if bool(first.active["restart"]) == bool(self._objects):
                 await (self.stop() if self._objects else self.start())
-            if self._scanners and time.monotonic() - self._advertised > _ADVERTISE_EVERY_S / self._speed:
+            if self._scanners and self._pacing.advert_due():
                 self._advertise()
             if first.now_s >= first.wearer.duration_s and not self.night_over.is_set():
                 for client in list(self._watchers):
                     if self._objects:
                         await self._objects.reach(client, _DELIVERY_TIMEOUT_S)
                 self.night_over.set()
-            await asyncio.sleep(self._pause_s())
+            await self._pacing.pause(first.now_s, self._next_s())
 
-    def _pause_s(self) -> float:
+    def _next_s(self) -> float:
         first = self._devices[0]
         if self.night_over.is_set():
-            return _LONGEST_TICK_S
+            return math.inf
         # Waking at least once a second of the night keeps its start and its adverts on time.
-        next_s = min(first.now_s + 1, first.wearer.duration_s, *(device.next_s for device in self._devices))
-        return min(max((next_s - first.now_s) / self._speed, _SHORTEST_TICK_S), _LONGEST_TICK_S)
+        return min(first.now_s + 1, first.wearer.duration_s, *(device.next_s for device in self._devices))
 
     def _advance(self) -> None:
-        if self._began is None:
+        if (due_s := self._pacing.due_s()) is None:
             return
         first = self._devices[0]
-        now_s = min((time.monotonic() - self._began) * self._speed, first.now_s + _LONGEST_STEP_S)
+        now_s = min(due_s, first.now_s + _LONGEST_STEP_S)
         now_s = min(now_s, first.next_fault_s("restart"))  # however brief, it must not be stepped over
         for each in self._links or self._devices:
             each.advance(now_s)
 
     def _advertise(self) -> None:
-        self._advertised = time.monotonic()
+        self._pacing.advertised()
         for link in self._links:
             link.advertise()
 
@@ -108,8 +104,8 @@ class BlueZ:
             self._handler(objects, call)(call)
         except CallError as error:
             objects.refuse(call, error)
-        if self._began is None and any(device.begun for device in self._devices):
-            self._began = time.monotonic()
+        if any(device.begun for device in self._devices):
+            self._pacing.begin()
 
     def _handler(self, objects: Objects, call: Message) -> Callable[[Message], None]:
         if (call.path, call.interface, call.member) == ("/", MANAGER, "GetManagedObjects"):

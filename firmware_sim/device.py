@@ -48,7 +48,7 @@ class Device:
         self.name = f"{self.profile.name} {self.serial}"
         self.address = f"C2:00:00:00:00:{number + 1:02X}"
         wearer = on_chest(wearer, faults) if self.profile.on_chest else wearer
-        self.wearer = taken_off(wearer, [fault for fault in faults if fault.kind == "off"])
+        self.wearer = taken_off(wearer, [fault for fault in faults if fault.kind in ("off", "phantom")])
         self.now_s = 0.0
         self.begun = False
         """Whether heart rate or a stream has been asked for, which starts the night."""
@@ -60,16 +60,19 @@ class Device:
         edges = [(fault.start_s, 1, fault.kind) for fault in faults]
         edges += [(fault.stop_s, -1, fault.kind) for fault in faults]
         if (limit_s := self.profile.unworn_limit_s) is not None:
-            for absence in (a for a in self.wearer.absences if a.duration_s > limit_s):
-                edges += [(absence.start_s + limit_s, 1, "idle"), (absence.stop_s, -1, "idle")]
+            phantoms = self._faults["phantom"] if self.profile.optical else []
+            for absence in (a for a in self.wearer.absences if a not in phantoms):
+                if (idle_s := _idle_s(absence, phantoms, limit_s)) < absence.stop_s:
+                    edges += [(idle_s, 1, "idle"), (absence.stop_s, -1, "idle")]
         self._edges = deque(sorted(edges, key=lambda edge: (edge[0], -edge[1])))
         self._late = self._faults["late"]
-        self._silent_until_s = 0.0
+        self._silent_until_s = self._released_s = 0.0
         self._powered_up_s = -_UPTIME_S
         self._asleep = False
         self._subscribed: set[str] = set()
         self._running: set[int] = set()
         self._queue: list[tuple[float, int, Piece, Iterator[Piece]]] = []
+        self._held: list[Packet] = []
 
     @property
     def in_range(self) -> bool:
@@ -95,6 +98,7 @@ class Device:
         if self.connected:
             self._note("disconnect", cause=cause, running=[_STREAM_NAMES[k] for k in sorted(self._running)])
         self.connected = self.stalled = False
+        self._held.clear()
         self._subscribed, self._running, self._queue, self._silent_until_s = set(), set(), [], 0.0
 
     def pair(self) -> None:
@@ -183,6 +187,8 @@ class Device:
             self.disconnect(kind)
         elif kind == "reset" and change > 0:
             self._powered_up_s = self.now_s
+        elif kind == "hold":
+            self._released_s = self.now_s
         elif kind == "stall":
             self.stalled = self.connected and change > 0
         elif kind == "idle" and self._asleep and not self.active["idle"]:
@@ -190,11 +196,18 @@ class Device:
         self._power_down_if_idle()
 
     def _power_down_if_idle(self) -> None:
-        if self.active["idle"] and not self._running:
+        if self.active["idle"] and not (self._running and self.profile.streams_keep_awake):
             self._asleep = True
             self.disconnect("unworn")
 
-    def _send(self, until_s: float) -> Iterator[Packet]:
+    def _send(self, until_s: float) -> list[Packet]:
+        self._held += self._due(until_s)
+        if self.active["hold"]:
+            return []
+        packets, self._held = self._held, []
+        return [packet._replace(time_s=max(packet.time_s, self._released_s)) for packet in packets]
+
+    def _due(self, until_s: float) -> Iterator[Packet]:
         while self._queue and self._queue[0][0] <= until_s:
             due_s, key, piece, rest = heapq.heappop(self._queue)
             self._enqueue(key, rest)
@@ -221,6 +234,15 @@ class Device:
 
     def _note(self, event: str, **details: object) -> None:
         self._log({"time_s": round(self.now_s, 3), "device": self.address, "event": event, **details})
+
+
+def _idle_s(absence: Fault, phantoms: Sequence[Fault], limit_s: float) -> float:
+    """When a sensor that was taken off has first been without a rate for ``limit_s``."""
+    since_s = absence.start_s
+    for phantom in sorted(phantoms, key=lambda fault: fault.start_s):
+        if phantom.start_s < since_s + limit_s:
+            since_s = max(since_s, phantom.stop_s)
+    return since_s + limit_s
 
 
 def night_packets(

@@ -9,6 +9,7 @@ from firmware_sim.errors import SimulatorError
 KINDS = {
     "drop": (5.0, "the link falls and the sensor is out of range"),
     "stall": (math.inf, "the link looks alive but carries nothing, until it is closed"),
+    "hold": (25.0, "notifications are held back, and then all arrive in order"),
     "lose": (2.0, "data notifications are lost"),
     "truncate": (2.0, "data notifications lose their last byte"),
     "reset": (0.0, "the sensor's clock returns to 2019-01-01"),
@@ -17,6 +18,7 @@ KINDS = {
     "pair": (math.inf, "the control point needs pairing"),
     "restart": (5.0, "BlueZ dies without a word, and comes back"),
     "off": (math.inf, "the sensor lies on a table"),
+    "phantom": (math.inf, "an optical sensor lies on a table, and goes on giving a rate"),
     "up": (math.inf, "the wearer of a chest strap is upright, and keeps still"),
     "flip": (math.inf, "a chest strap's sensor is clipped on upside down"),
 }

@@ -48,7 +48,8 @@ class Profile:
     stamps_ppi: bool = True
     answers_status: bool = False
     unworn_limit_s: float | None = None
-    """How long it stays on, off the body, unless a stream runs."""
+    """How long it stays on, off the body and without a rate."""
+    streams_keep_awake: bool = True
     manufacturer: int = 0x006B
     battery_hours: float = 400.0
 
@@ -82,6 +83,8 @@ _VERITY = Profile(
     {ACC: _VERITY_ACC, PPI: Offer()},
     optical=True,
     answers_status=True,
+    unworn_limit_s=600.0,
+    streams_keep_awake=False,
     battery_hours=20.0,
 )
 

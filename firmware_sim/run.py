@@ -12,6 +12,7 @@ from firmware_sim.bluez import BlueZ
 from firmware_sim.daemon import private_bus
 from firmware_sim.device import Device
 from firmware_sim.errors import SimulatorError
+from firmware_sim.pacing import Pacing
 
 _PATIENCE_S = {signal.SIGINT: 20.0, signal.SIGTERM: 10.0, signal.SIGKILL: 10.0}
 _PR_SET_PDEATHSIG = 1
@@ -21,7 +22,7 @@ def run(command: Sequence[str], devices: Sequence[Device], speed: float, adapter
     """Return the command's exit status, as a shell would give it."""
     with private_bus(denied=adapter == "denied") as address:
         settings = {"DBUS_SYSTEM_BUS_ADDRESS": address, "EDGESLEEP_SPEED": repr(speed).removesuffix(".0")}
-        status = asyncio.run(_supervise(command, settings, BlueZ(address, devices, speed, adapter)))
+        status = asyncio.run(_supervise(command, settings, BlueZ(address, devices, Pacing(speed), adapter)))
     return status if status >= 0 else 128 - status
 
 

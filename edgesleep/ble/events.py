@@ -26,6 +26,8 @@ class LinkState:
     connected: bool
     reason: str = ""
     """Why the link is down."""
+    advice: str = ""
+    """What the sleeper can do about a lasting fault, whether or not the link is up."""
 
 
 @dataclass(frozen=True)

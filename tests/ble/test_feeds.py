@@ -12,7 +12,8 @@ from edgesleep.ble.clock import NightClock
 from edgesleep.ble.collector import Collector
 from edgesleep.ble.events import Notice, Samples
 from edgesleep.ble.heart_rate import HeartRateFeed
-from edgesleep.ble.pmd_feed import ACCELERATION, ECG, PmdFeed
+from edgesleep.ble.pmd_feed import PmdFeed
+from edgesleep.ble.pmd_receiver import ACCELERATION, ECG
 from edgesleep.errors import SensorError
 from edgesleep.live.night import LiveNight
 

@@ -2,7 +2,8 @@
 
 from edgesleep.ble.feed import Device
 from edgesleep.ble.heart_rate import HeartRateFeed
-from edgesleep.ble.pmd_feed import ACCELERATION, ECG, PmdFeed
+from edgesleep.ble.pmd_feed import PmdFeed
+from edgesleep.ble.pmd_receiver import ACCELERATION, ECG
 
 DEVICE = Device(
     kind="Polar H10",

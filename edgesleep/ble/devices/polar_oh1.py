@@ -2,7 +2,8 @@
 
 from edgesleep.ble.feed import Device
 from edgesleep.ble.heart_rate import HeartRateFeed
-from edgesleep.ble.pmd_feed import ACCELERATION, PULSES, PmdFeed
+from edgesleep.ble.pmd_feed import PmdFeed
+from edgesleep.ble.pmd_receiver import ACCELERATION, PULSES
 
 DEVICE = Device(
     kind="Polar OH1",
