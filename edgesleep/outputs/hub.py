@@ -93,7 +93,7 @@ class Outputs:
         }
         text = json.dumps(message | {key: value for key, value in details.items() if value}, default=str)
         for transport in self._transports:
-            transport.send(text)
+            transport.send(text, is_alarm=event.type == "alarm")
 
     def _show(self) -> None:
         latest, settled = self._debouncer.latest, self._debouncer.settled

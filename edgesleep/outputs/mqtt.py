@@ -18,7 +18,8 @@ from paho.mqtt.properties import Properties
 
 from edgesleep.errors import SettingsError
 from edgesleep.outputs.events import EventType
-from edgesleep.outputs.transport import TIMEOUT_S, Transport, slug
+from edgesleep.outputs.missed_alarm import MissedAlarm
+from edgesleep.outputs.transport import TIMEOUT_S, Message, Transport, slug
 from edgesleep.settings import Mqtt
 from edgesleep.states import StateName
 
@@ -27,6 +28,8 @@ _POLL_S = 0.2
 _LONGEST_PAUSE_S = 30.0
 STEADY_S = 10.0  # a broker that accepts and then hangs up is still the same outage
 _REPEAT_S = 30.0  # well inside the entities' expire_after
+_STATUS_TOPIC = "homeassistant/status"  # its birth and will do not follow the discovery prefix
+_SUBSCRIBING_S = 2.0  # Home Assistant needs a moment to subscribe to what it has just discovered
 _PERCENT = {"unit_of_measurement": "%", "state_class": "measurement"}
 _DIAGNOSTIC = {"entity_category": "diagnostic"}
 # By field of the state message: the platform, the name, and what else the entity needs.
@@ -49,7 +52,9 @@ class MqttTransport(Transport):
         self._tls = _verifying(broker.ca_file) if broker.tls else None
         self._state = ""
         self._state_due = 0.0
-        self._unconfirmed: tuple[float, str] | None = None
+        self._unconfirmed: Message | None = None
+        self._unanswered_alarm: Message | None = None
+        self._missed_alarm = MissedAlarm()
         self._pause_s = 0.5
 
     def show(self, state: dict[str, Any]) -> None:
@@ -94,10 +99,14 @@ class MqttTransport(Transport):
             if state != shown or (state and now >= self._state_due):
                 client.publish(f"{self._base}/state", state)
                 shown, self._state_due = state, now + _REPEAT_S
+            if alarm := self._missed_alarm.take(now):
+                _publish(client, f"{self._base}/event", alarm)
             if sent and not sent.is_published():
                 continue
             if sent:
                 sent = self._unconfirmed = None
+            if self._missed_alarm.home_is_subscribing and not closing:
+                continue
             if sent := self._publish_next(client):
                 continue
             if closing:
@@ -110,20 +119,32 @@ class MqttTransport(Transport):
 
     def _publish_next(self, client: Client) -> MQTTMessageInfo | None:
         while self._unconfirmed or self._queue:
-            expires, event = self._unconfirmed = self._unconfirmed or self._queue.popleft()
-            if (left_s := expires - time.monotonic()) > 0:
-                # The broker too must let it go, and not keep it for a subscriber that is away.
-                properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
-                properties.MessageExpiryInterval = math.ceil(left_s)
-                return client.publish(f"{self._base}/event", event, qos=1, properties=properties)
+            if not self._unconfirmed:
+                self._unconfirmed = self._queue.popleft()
+                if self._unconfirmed.is_alarm:
+                    self._unanswered_alarm = self._unconfirmed
+                    self._missed_alarm.sent(self._unconfirmed)
+                    self._retain_alarm(client)
+            if sent := _publish(client, f"{self._base}/event", self._unconfirmed):
+                return sent
             self._unconfirmed = None
         return None
+
+    def _retain_alarm(self, client: Client) -> None:
+        """The broker keeps it for whoever is away, until an automation clears it or it expires."""
+        if self._unanswered_alarm:
+            _publish(client, f"{self._base}/alarm", self._unanswered_alarm, retain=True)
 
     def _greet(self, client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
         if reason.is_failure:
             self.trouble(f"refused the connection ({reason})")
             return
-        client.subscribe(f"{self._broker.discovery_prefix}/status")
+        for topic in sorted(
+            {_STATUS_TOPIC, f"{self._broker.discovery_prefix}/status", f"{self._base}/alarm"}
+        ):
+            client.subscribe(topic)
+        self._missed_alarm.reconnected()
+        self._retain_alarm(client)  # a broker that has restarted may have forgotten it
         self._announce(client)
 
     def _confirmed(self, _client: Client, _data: Any, _id: int, reason: Any, _properties: Any) -> None:
@@ -131,14 +152,32 @@ class MqttTransport(Transport):
             self.trouble(f"refused a message ({reason})")
 
     def _hear(self, client: Client, _data: Any, message: MQTTMessage) -> None:
-        if message.payload == b"online":
+        if message.retain:  # old news, and connecting has announced the device
+            return
+        if message.topic == f"{self._base}/alarm":
+            if not message.payload:
+                self._unanswered_alarm = None
+                self._missed_alarm.forget()
+        elif message.payload == b"online":
             self._announce(client)
+            self._missed_alarm.born(listening_at_s=self._state_due)
+        elif message.payload == b"offline":
+            self._missed_alarm.died()
 
     def _announce(self, client: Client) -> None:
         client.publish(self._config_topic, self._config)
         client.publish(f"{self._base}/availability", "online", retain=True)
-        # Home Assistant needs a moment to subscribe to what it has just discovered.
-        self._state_due = time.monotonic() + 1
+        self._state_due = time.monotonic() + _SUBSCRIBING_S
+
+
+def _publish(client: Client, topic: str, message: Message, *, retain: bool = False) -> MQTTMessageInfo | None:
+    """None for a message that is too old."""
+    if (left_s := message.left_s()) <= 0:
+        return None
+    # The broker too must let it go, and not keep it for a subscriber that is away.
+    properties = Properties(PacketTypes.PUBLISH)  # type: ignore[no-untyped-call]
+    properties.MessageExpiryInterval = math.ceil(left_s)
+    return client.publish(topic, message.text, qos=1, retain=retain, properties=properties)
 
 
 class _TidySocket(ssl.SSLSocket):

@@ -7,24 +7,39 @@ import time
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any
 
 FRESH_S = 300.0  # lights that come on any later than this are a surprise
+ALARM_FRESH_S = 900.0  # outlasts an update of Home Assistant, and is still worth getting up for
 TIMEOUT_S = 5.0
+
+
+@dataclass(frozen=True, slots=True)
+class Message:
+    text: str
+    expires_s: float
+    """On the monotonic clock."""
+    is_alarm: bool
+
+    def left_s(self) -> float:
+        return self.expires_s - time.monotonic()
 
 
 class Transport(ABC):
     def __init__(self, name: str, report: Callable[[str], None]) -> None:
         self._name, self._report = name, report
         self._failing = False
-        self._queue: deque[tuple[float, str]] = deque(maxlen=32)
+        self._queue: deque[Message] = deque(maxlen=32)
         self.closing = threading.Event()
         self._wake = threading.Event()
         # A daemon, so that a peer that hangs cannot hold up the exit.
         self.thread = threading.Thread(target=self._run, name=name, daemon=True)
 
-    def send(self, event: str) -> None:
-        self._queue.append((time.monotonic() + FRESH_S, event))
+    def send(self, event: str, *, is_alarm: bool = False) -> None:
+        self._queue.append(
+            Message(event, time.monotonic() + (ALARM_FRESH_S if is_alarm else FRESH_S), is_alarm)
+        )
         self._wake.set()
 
     def show(self, state: dict[str, Any]) -> None:  # noqa: B027

@@ -1,13 +1,12 @@
 """POST each event as JSON. Redirects and proxies are not followed, so it goes only where it was told."""
 
-import time
 from collections.abc import Callable
 from urllib.parse import urlsplit
 
 from urllib3 import Retry
 
 from edgesleep.http_requests import FAILURES, StatusError, basic_login, request, retrying
-from edgesleep.outputs.transport import TIMEOUT_S, Transport
+from edgesleep.outputs.transport import TIMEOUT_S, Message, Transport
 
 PAUSES_S = (0.0, 2.0, 10.0, 60.0)  # before each try
 
@@ -25,20 +24,20 @@ class WebhookTransport(Transport):
     def _run(self) -> None:
         while self._queue or not self.closing.is_set():
             if self._queue:
-                self._deliver(*self._queue.popleft())
+                self._deliver(self._queue.popleft())
             else:
                 self._wake.wait()
                 self._wake.clear()
 
-    def _deliver(self, expires: float, event: str) -> None:
+    def _deliver(self, message: Message) -> None:
         def pause(error: Exception, wait_s: float) -> bool:
             self.trouble(error)
             self.closing.wait(wait_s)
-            return not self._last_try and time.monotonic() < expires
+            return not self._last_try and message.left_s() > 0
 
         try:
-            if time.monotonic() < expires:
-                retrying(lambda: self._post(event), _Pauses(len(PAUSES_S) - 1), pause)
+            if message.left_s() > 0:
+                retrying(lambda: self._post(message.text), _Pauses(len(PAUSES_S) - 1), pause)
                 self._recovered()
         except FAILURES as error:
             self.trouble(error)
