@@ -33,6 +33,7 @@ class Outputs:
         self._link: dict[str, Any] = dict.fromkeys(("sensor", "connected", "battery_percent"))
         self._now: datetime | None = None
         self._alarm = None
+        self._clock_trusted = True
         if (alarm := settings.alarm).end and isinstance(self._zone, ZoneInfo):
             self._ring_file = user_folder("DATA") / f"alarm-{slug(settings.sleeper)}.json"
             start, end = (datetime.strptime(at, "%H:%M").time() for at in (alarm.start, alarm.end))
@@ -49,7 +50,7 @@ class Outputs:
         before = self._debouncer.latest
         for state in states:
             self._send(self._debouncer.take(state))
-            if self._alarm:
+            if self._alarm and self._clock_trusted:
                 self._ring(self._alarm.take(state))
         if self._debouncer.latest is not before:
             self._show()
@@ -58,10 +59,14 @@ class Outputs:
         self._link = {key: status.get(key) for key in self._link}
         self._show()
 
+    def trust_clock(self, trusted: bool) -> None:
+        """While the wall time may be wrong the alarm is left alone, and all else goes out as usual."""
+        self._clock_trusted = trusted
+
     def tick(self, now: datetime) -> None:
         """The wall time. Call it at least every 30 s, with or without a night."""
         self._now = now.astimezone(UTC)
-        if self._alarm:
+        if self._alarm and self._clock_trusted:
             self._ring(self._alarm.tick(self._now))
 
     def night_ended(self, summary: Summary) -> None:

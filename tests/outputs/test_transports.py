@@ -173,6 +173,25 @@ def test_the_alarm_needs_no_night_and_is_remembered(tmp_path, monkeypatch):
     ]
 
 
+def test_the_alarm_waits_for_a_clock_that_can_be_trusted(tmp_path, monkeypatch, said):
+    monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
+    with webhook() as (url, posts):
+        settings = Settings(time_zone="UTC", webhook=Webhook(url), alarm=Alarm("21:30", "22:05"))
+        with open_outputs(settings) as outputs:
+            outputs.trust_clock(False)
+            outputs.states(NIGHT)  # awake inside the window
+            for minutes in (6, 60):
+                outputs.tick(START + timedelta(minutes=minutes))
+            outputs.trust_clock(True)
+            outputs.tick(START + timedelta(minutes=20))
+            events = [posts.get(timeout=PATIENCE_S) for _ in range(2)]
+    assert [(e["event_type"], e["at"][11:16]) for e in events] == [
+        ("fell_asleep", "22:11"),
+        ("alarm", "22:20"),
+    ]
+    assert said() == []
+
+
 @pytest.mark.parametrize(
     ("toml", "message"),
     [
