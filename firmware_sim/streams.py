@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import repeat
 from typing import NamedTuple
 
 import numpy as np
 
 from firmware_sim import frames
+from firmware_sim.faults import Fault
 from firmware_sim.profiles import COUNT_G, Profile
 from firmware_sim.wearer import Floats, Signal, Wearer
 
@@ -17,6 +19,7 @@ _ECG_LIMIT_UV = 20_000
 _FIRST_PPI_S, _PPI_EVERY_S, _MOST_PPI = 25.0, 5.0, 36
 _PULSE_TIMEOUT_S = 4.0
 _MOVING_G = 0.25
+_MOVING_BLOCK_S = 300
 
 
 class Piece(NamedTuple):
@@ -25,6 +28,8 @@ class Piece(NamedTuple):
     due_s: float
     payload: bytes
     last_sample_s: float | None = None
+    beside_ppi: bytes | None = None
+    """What is sent instead while pulse intervals stream."""
 
 
 def pmd(
@@ -55,17 +60,39 @@ def pmd(
 
 
 def heart_rate(profile: Profile, wearer: Wearer, start_s: float) -> Iterator[Piece]:
-    """A reading each second, with the intervals that ended in it."""
-    sent = int(wearer.beats.searchsorted(start_s))
-    for second in range(math.floor(start_s) + 1, math.floor(wearer.duration_s) + 1):
+    """A reading each second, with the intervals that ended in it.
+
+    Beside pulse intervals, an optical sensor holds its rate while the arm moves.
+    """
+    sent, held = int(wearer.beats.searchsorted(start_s)), 0
+    seconds = range(math.floor(start_s) + 1, math.floor(wearer.duration_s) + 1)
+    swings = _moving_in(wearer, seconds) if profile.optical else repeat(False)
+    for second, moving in zip(seconds, swings, strict=False):
         felt = int(wearer.beats.searchsorted(second))
-        worn = wearer.worn(second)
-        recent = wearer.rr_ms[max(felt - 4, 0) : felt].tolist()
-        pulse = worn and felt and second - wearer.beats[felt - 1] < _PULSE_TIMEOUT_S
-        bpm = min(round(60_000 * len(recent) / sum(recent)), 0xFFFF) if pulse else 0
+        absence = wearer.absence(second)
+        contact = absence is None if profile.detects_contact else None
+        if absence:
+            bpm = _table_bpm(wearer, absence, second) if profile.optical else 0
+        else:
+            bpm = _bpm(wearer, felt) if felt and second - wearer.beats[felt - 1] < _PULSE_TIMEOUT_S else 0
         rr_ms = [] if profile.optical else wearer.rr_ms[sent:felt].tolist()
-        sent = felt
-        yield Piece(second, frames.heart_rate(bpm, rr_ms, worn if profile.detects_contact else None))
+        sent, held = felt, held if moving and held and not absence else bpm
+        beside_ppi = frames.heart_rate(held, rr_ms, contact) if held != bpm else None
+        yield Piece(second, frames.heart_rate(bpm, rr_ms, contact), beside_ppi=beside_ppi)
+
+
+def _bpm(wearer: Wearer, felt: int) -> int:
+    """The rate after this many beats."""
+    recent = wearer.rr_ms[max(felt - 4, 0) : felt].tolist()
+    return min(round(60_000 * len(recent) / sum(recent)), 0xFFFF) if recent else 0
+
+
+def _table_bpm(wearer: Wearer, absence: Fault, time_s: float) -> int:
+    """What an optical sensor makes of a table: no rate, its last one, or one that wanders."""
+    if absence.kind == "frozen":
+        return _bpm(wearer, int(wearer.beats.searchsorted(absence.start_s))) or 60
+    wandering = 62 + 2 * math.sin(time_s / 47) + 1.5 * math.sin(time_s / 11)
+    return round(wandering) if absence.kind == "phantom" else 0
 
 
 def battery_percent(profile: Profile, time_s: float) -> int:
@@ -109,10 +136,26 @@ def _ppi(wearer: Wearer, start_s: float, stamped: bool) -> Iterator[Piece]:
                 for rr, bad in zip(rr_ms, _moving(wearer, beats), strict=True)
             )
             yield Piece(due_s, payload, float(beats[-1]) if stamped else None)
-        if sent == felt and not wearer.worn(due_s):
-            nothing = frames.ppi_sample(0, 0, 0, invalid=True, contact=False)
-            yield Piece(due_s, nothing, due_s if stamped else None)
+        if sent == felt and (absence := wearer.absence(due_s)):
+            yield Piece(due_s, _table_ppi(wearer, absence, due_s), due_s if stamped else None)
         sent = felt
+
+
+def _table_ppi(wearer: Wearer, absence: Fault, due_s: float) -> bytes:
+    """The contact flag is 0 on a table, but Polar has seen it stay 1, as it does here with a frozen rate."""
+    if absence.kind != "phantom":
+        return frames.ppi_sample(0, 0, 0, invalid=True, contact=absence.kind == "frozen")
+    bpm = _table_bpm(wearer, absence, due_s)
+    count = round(bpm * _PPI_EVERY_S / 60)
+    return count * frames.ppi_sample(
+        bpm, round(_PPI_EVERY_S * 1000 / count), 30, invalid=False, contact=False
+    )
+
+
+def _moving_in(wearer: Wearer, seconds: range) -> Iterator[bool]:
+    """Whether the arm swung just before each of these seconds."""
+    for first in range(0, len(seconds), _MOVING_BLOCK_S):
+        yield from _moving(wearer, np.array(seconds[first : first + _MOVING_BLOCK_S]) - 1.0)
 
 
 def _moving(wearer: Wearer, beats: Floats) -> list[bool]:

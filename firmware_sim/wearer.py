@@ -34,7 +34,11 @@ class Wearer:
     """The acceleration of the chest, where that is not ``acceleration_g``."""
 
     def worn(self, time_s: float) -> bool:
-        return not any(absence.covers(time_s) for absence in self.absences)
+        return self.absence(time_s) is None
+
+    def absence(self, time_s: float) -> Fault | None:
+        """The fault that keeps the sensor off the skin at this time."""
+        return next((absence for absence in self.absences if absence.covers(time_s)), None)
 
 
 def simulated_wearer(hours: float = 8.0, seed: int = 0) -> Wearer:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from edgesleep.ble.collector import Collector
 from edgesleep.ble.feed import Feed
 from edgesleep.ble.link import Link
+from edgesleep.ble.pulse_hints import hints_of
 from edgesleep.ble.stamps import BeatChain
 from edgesleep.errors import FrameError
 from edgesleep.samples import Contact, HeartRate, Intervals
@@ -52,6 +53,7 @@ class HeartRateFeed(Feed):
     def __init__(self, collector: Collector, *, optical: bool = False) -> None:
         super().__init__(collector)
         self._optical = optical
+        self._hints = hints_of(collector)
         self._chain: BeatChain | None = None
         self._beatless = 0
         self._last_s = -math.inf
@@ -75,7 +77,9 @@ class HeartRateFeed(Feed):
         if time_s <= self._last_s:
             return
         self._last_s = time_s
-        if measurement.bpm:
+        if measurement.bpm and not self._hints.is_held(time_s, measurement.bpm):
             add(HeartRate, [time_s], [measurement.bpm], stamped=False)
         if measurement.contact is not None and not self._optical:
             add(Contact, [time_s], [measurement.contact], stamped=False)
+        elif (hint := self._hints.contact(time_s, measurement.bpm)) is not None:
+            add(Contact, [time_s], [hint], stamped=False)

@@ -48,8 +48,12 @@ def decode(packet: bytes, factor: float | None = None) -> Frame:
 
 def trustworthy(pulses: np.ndarray) -> NDArray[np.bool_]:
     """Which PPI samples were taken neither in movement nor off the skin."""
-    flags = pulses["flags"]
-    return (flags & _INVALID == 0) & (flags & (_CONTACT | _DETECTS_CONTACT) != _DETECTS_CONTACT)
+    return (pulses["flags"] & _INVALID == 0) & ~off_skin(pulses)
+
+
+def off_skin(pulses: np.ndarray) -> NDArray[np.bool_]:
+    """Which PPI samples say so. The others may be off the skin too."""
+    return np.equal(pulses["flags"] & (_CONTACT | _DETECTS_CONTACT), _DETECTS_CONTACT)
 
 
 def _require_whole(payload: bytes, sample_size: int) -> None:

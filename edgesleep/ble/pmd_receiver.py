@@ -8,6 +8,7 @@ import numpy as np
 from edgesleep.ble import pmd_control as control
 from edgesleep.ble import pmd_frames
 from edgesleep.ble.collector import Collector
+from edgesleep.ble.pulse_hints import hints_of
 from edgesleep.ble.stamps import BeatChain, SampleClock
 from edgesleep.samples import Acceleration, Chunk, Ecg, Intervals
 
@@ -53,6 +54,7 @@ class Receiver:
         else:
             values, keep = frame.samples["interval_ms"], pmd_frames.trustworthy(frame.samples)
             time, values = np.array(self._times.place(values.tolist(), frame.stamp_ns))[keep], values[keep]
+            hints_of(self._collector).see_pulses(self._collector.arrival(), frame.samples)
         self._collector.add(self.stream.kind, time, values)
 
     def _check_axes(self, posture_mg: list[float]) -> None:

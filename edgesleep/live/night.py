@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from edgesleep.ble.events import Event, Samples, Tick
 from edgesleep.monitor import Monitor
-from edgesleep.samples import EPOCH_S
+from edgesleep.samples import EPOCH_S, Contact
 from edgesleep.scoring.setup import is_within
 from edgesleep.scoring.tracing import TracingMonitor
 from edgesleep.settings import Live
+from edgesleep.signals.wear import DOUBTS_CONTACT
 from edgesleep.states import State
 
 _SLOW_START_EPOCHS = 3  # a sensor's first frames can take 75 s
@@ -48,13 +49,14 @@ def reach_s(event: Event) -> float:
 class WearerWatch:
     """Scores what a sensor sends before a night, to find the first epoch in which it is worn.
 
-    With ``needs_movement``, that epoch must hold some: a monitor that has not seen an optical sensor lie
-    still for an hour takes it for worn.
+    The sensor must not doubt its contact by then. With ``needs_movement``, that epoch must also hold some
+    movement: an optical sensor on a table may give a rate and claim contact.
     """
 
     def __init__(self, monitor: TracingMonitor, needs_movement: bool) -> None:
         self._monitor, self._trial = monitor, LiveNight(monitor)
         self._needs_movement = needs_movement
+        self._doubts_contact = False
         self.origin_s = 0.0
         """Where the night would begin."""
         self.events: list[Event] = []
@@ -63,9 +65,13 @@ class WearerWatch:
     def sees_wearer(self, event: Event) -> bool:
         self.events.append(event)
         self._trial.take(event)
+        for chunk in event.chunks if isinstance(event, Samples) else ():
+            if isinstance(chunk, Contact) and len(chunk):
+                self._doubts_contact = bool(chunk.values[-1] == DOUBTS_CONTACT)
         for entry in (entry for entry in self._monitor.entries() if not entry.state.final):
             state = entry.state
-            if state.p_wake is not None and not (self._needs_movement and entry.counts == 0):
+            unproven = self._doubts_contact or (self._needs_movement and entry.counts == 0)
+            if state.p_wake is not None and not unproven:
                 return True
             if state.state != "no_signal" or state.epoch >= _SLOW_START_EPOCHS or self.origin_s:
                 self.origin_s = state.time + EPOCH_S

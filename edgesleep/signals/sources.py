@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from typing import Any
 
+import numpy as np
+
 from edgesleep.checkpoint import Stateful
 from edgesleep.samples import EPOCH_S, Chunk, Floats
 from edgesleep.signals import breathing, heart_rate
@@ -36,6 +38,7 @@ SOURCES: dict[str, tuple[str, ...]] = {
 # Shares of an epoch with a credible heartbeat.
 _GOOD_ECG = 0.8  # below this a sensor's own intervals, if it sends any, are the better choice
 _NO_ECG = 0.1
+_NOTHING: Floats = np.empty(0)
 _WAVES = ("eeg", "eog", "emg", "respiration")
 _ONLY_FOR = {"areas": {"edr", "respiration"}, "belt": {"respiration"}}  # steps, and the signals they serve
 
@@ -93,8 +96,7 @@ class Sources(Stateful):
         detection = self.detector.update(start_s, ecg) if ecg else None
         beats, bpm = self._heart(start_s, raw, detection)
         bpm = standing if bpm is None else bpm
-        pulse = standing is not None or _has_pulse(epoch)
-        evidence = Evidence(_on_skin(epoch), _has_beats(detection), pulse, counts, xyz)
+        evidence = _evidence(epoch, detection, standing is not None, counts, xyz)
         waves = {name: evenly_sampled(raw[name], self._tally) for name in _WAVES if name in raw}
         # A loose ECG lead says nothing about the other electrodes, or a belt.
         if not self.wear.is_worn(evidence) and not any(waves.values()):
@@ -154,20 +156,19 @@ class Sources(Stateful):
         return found
 
 
-def _on_skin(epoch: RawEpoch) -> bool | None:
-    if "contact" not in epoch.chunks:
-        return None
-    said = epoch.chunks["contact"].values
-    on, off = int((said > 0).sum()), int((said == 0).sum())
-    return on >= off if on or off else None
+def _evidence(
+    epoch: RawEpoch, detection: Detection | None, standing: bool, counts: float | None, xyz: Floats | None
+) -> Evidence:
+    """A sensor's contact and pulse count, whichever signals the models read."""
+    contact, bpm, rr_ms = (
+        epoch.chunks[name].values if name in epoch.chunks else _NOTHING
+        for name in ("contact", "heart_rate", "rr")
+    )
+    pulse = standing or bool((bpm > 0).any() or (rr_ms > 0).any())
+    return Evidence(contact, _has_beats(detection), pulse, bpm, rr_ms, counts, xyz, silent=not epoch.chunks)
 
 
 def _has_beats(detection: Detection | None) -> bool | None:
     if detection is None or detection.covered < 0.5:
         return None
     return detection.quality > _NO_ECG
-
-
-def _has_pulse(epoch: RawEpoch) -> bool:
-    """Whether the sensor reports one, whichever signals the models read."""
-    return any((epoch.chunks[name].values > 0).any() for name in ("heart_rate", "rr") if name in epoch.chunks)

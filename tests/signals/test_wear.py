@@ -1,7 +1,9 @@
+import json
+
 import numpy as np
 import pytest
 
-from edgesleep import Acceleration, Contact, Counts, Ecg, HeartRate, Monitor
+from edgesleep import Acceleration, Contact, Counts, Ecg, HeartRate, Intervals, Monitor
 from tests import nights
 from tests.nights import finals, run
 
@@ -31,7 +33,51 @@ def test_counts_alone_take_ninety_minutes_and_a_movement_ends_it():
 
 def test_a_pulse_doubles_the_wait():
     time = np.arange(0, 125 * 60, 5)
-    assert not_worn(table(125), HeartRate(time, np.full(len(time), 60))) == list(range(239, 250))
+    assert not_worn(table(125), HeartRate(time, 60 + time // 60 % 2)) == list(range(239, 250))
+
+
+def frozen(minutes, step_s=15):
+    time = np.arange(0, minutes * 60, step_s)
+    return HeartRate(time, np.full(len(time), 63))
+
+
+@pytest.mark.parametrize(("step_s", "minutes", "first"), [(15, 20, 30), (60, 20, 30), (300, 70, 120)])
+def test_a_frozen_pulse_is_not_worn_after_a_quarter_of_an_hour_and_twelve_readings(step_s, minutes, first):
+    epochs = not_worn(frozen(minutes, step_s))
+    assert epochs == list(range(first, epochs[-1] + 1))
+    assert epochs[-1] >= (minutes * 60 - step_s) // 30
+
+
+def test_movement_or_beats_that_bear_it_out_show_a_steady_pulse_to_be_alive():
+    pulse, beat = frozen(20), np.arange(1, 1250)
+    paced = Intervals(beat * 60 / 63, 60_000 / 63 + beat % 2)
+    assert not not_worn(pulse, Counts(30 * np.arange(40), 50 * (np.arange(40) == 20)))
+    assert not not_worn(pulse, paced)
+    assert not_worn(pulse, Intervals(beat * 1.2, 1200 + beat % 2))[0] == 30
+
+
+def test_silence_after_a_frozen_pulse_is_a_sensor_that_switched_off():
+    for minutes, expected in ((4, "no_signal"), (9, "not_worn")):
+        monitor = Monitor()
+        states = monitor.push(frozen(minutes)) + monitor.advance(900)
+        assert states[-1].state == expected
+
+
+def test_doubt_of_contact_counts_only_while_the_sensor_is_still():
+    pulse, epoch = nights.heart_rate(6), np.arange(12)
+    doubt = Contact(pulse.time, np.where(pulse.time < 300, 0.25, 0.5))
+    assert not not_worn(pulse, doubt, Counts(30 * epoch, np.full(12, 40)))
+    assert not_worn(pulse, doubt, Counts(30 * epoch, 40 * np.isin(epoch, [0, 1, 7]))) == [5, 6, 7, 8, 9]
+
+
+@pytest.mark.parametrize("doubted_from_s", [200, 2000])
+def test_the_waits_go_on_across_a_checkpoint(doubted_from_s):
+    pulse = frozen(20)
+    chunks = pulse, Contact(pulse.time, np.where(pulse.time < doubted_from_s, 0.5, 0.25))
+    monitor = Monitor()
+    states = monitor.push(*nights.between(chunks, 0, 290))
+    monitor = Monitor.restore(json.loads(json.dumps(monitor.save())))
+    assert states + run(*nights.between(chunks, 290, 1200), monitor=monitor) == run(*chunks)
 
 
 def test_contact_is_believed_at_once():
