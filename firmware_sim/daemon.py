@@ -6,7 +6,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from urllib.parse import quote
+from urllib.parse import quote, unquote
 
 from firmware_sim.errors import SimulatorError
 
@@ -49,3 +49,8 @@ def private_bus(*, denied: bool = False) -> Iterator[str]:
             reason = " ".join((folder / "errors").read_text(errors="replace").split())
             raise SimulatorError(f"dbus-daemon did not start: {reason}")
         yield address
+
+
+def socket_path(address: str) -> Path:
+    """Where a private bus listens. Its folder is removed with it."""
+    return Path(unquote(address.removeprefix("unix:path=")))

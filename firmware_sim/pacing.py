@@ -1,35 +1,74 @@
-"""How fast the night goes by."""
+"""How fast the night goes by: in steps, each of which waits for the processes that follow its time."""
 
 import asyncio
+import math
+import mmap
 import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from pathlib import Path
 
-_SHORTEST_TICK_S, _LONGEST_TICK_S = 0.001, 0.02
+from firmware_sim.followers import Followers
+
+_STEPS_A_WALL_S = 64
+_LONGEST_STEP_S = 1.0
 _ADVERTISE_EVERY_S = 0.5
+_BOOTED_EARLIER_S = 3600.0  # `live` doubts the wall clock just after a boot, which must not change a run
+
+
+@contextmanager
+def paced(speed: float, bus: Path) -> Iterator["Pacing"]:
+    """Offer the time in the folder of the bus's socket.
+
+    ``time`` holds three doubles: the uptime, how much earlier than the real computer the simulated one
+    booted, and the time of night. ``steps`` is the socket of `Followers`.
+    """
+    with bus.with_name("time").open("w+b") as file:
+        file.truncate(24)
+        shared = memoryview(mmap.mmap(file.fileno(), 24)).cast("d")
+    with closing(Followers(bus.with_name("steps"), bus)) as followers:
+        yield Pacing(speed, shared, followers)
 
 
 class Pacing:
-    """A night that runs ``speed`` times as fast as the wall clock."""
+    """Time that runs at most ``speed`` times as fast as the wall clock, and never ahead of its followers.
 
-    def __init__(self, speed: float) -> None:
-        self._speed = speed
-        self._began: float | None = None
-        self._advertised = 0.0
+    Steps are powers of two, so that their sums are exact and one run is like another.
+    """
+
+    def __init__(self, speed: float, shared: "memoryview[float]", followers: Followers) -> None:
+        self._speed, self._shared, self._followers = speed, shared, followers
+        self._uptime_s = shared[0] = round(time.clock_gettime(time.CLOCK_BOOTTIME)) + _BOOTED_EARLIER_S
+        shared[1] = _BOOTED_EARLIER_S
+        self._began_s: float | None = None
+        self._advertised_s: float | None = None
+        self._deadline = time.monotonic()
 
     def begin(self) -> None:
         """Set the night going, unless it runs already."""
-        if self._began is None:
-            self._began = time.monotonic()
+        if self._began_s is None:
+            self._began_s = self._uptime_s
 
     def due_s(self) -> float | None:
         """The time of night that the sensors should have reached; None before it has begun."""
-        return None if self._began is None else (time.monotonic() - self._began) * self._speed
+        return None if self._began_s is None else self._uptime_s - self._began_s
 
     def advert_due(self) -> bool:
-        return time.monotonic() - self._advertised > _ADVERTISE_EVERY_S / self._speed
+        return self._advertised_s is None or self._uptime_s - self._advertised_s >= _ADVERTISE_EVERY_S
 
     def advertised(self) -> None:
-        self._advertised = time.monotonic()
+        self._advertised_s = self._uptime_s
 
     async def pause(self, now_s: float, next_s: float) -> None:
-        """Wait between steps. The sensors are at ``now_s``, and have nothing to do until ``next_s``."""
-        await asyncio.sleep(min(max((next_s - now_s) / self._speed, _SHORTEST_TICK_S), _LONGEST_TICK_S))
+        """Take one step. ``next_s`` is infinite once the night is over."""
+        await self._followers.catch_up()
+        scanned = self._followers and self._advertised_s is not None
+        # While the command starts and stops, time limits still have to run out, but there is no hurry.
+        speed = self._speed if next_s < math.inf and (scanned or self._began_s is not None) else 1.0
+        step_s = min(2.0 ** math.floor(math.log2(speed / _STEPS_A_WALL_S)), _LONGEST_STEP_S)
+        self._deadline += step_s / speed
+        if self._followers or self._began_s is None:  # others go by the wall clock, which has to be caught up
+            self._deadline = max(self._deadline, time.monotonic() - 1 / _STEPS_A_WALL_S)
+        await asyncio.sleep(self._deadline - time.monotonic())
+        self._uptime_s += step_s
+        self._shared[0], self._shared[2] = self._uptime_s, self.due_s() or 0.0

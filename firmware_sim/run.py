@@ -9,10 +9,10 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from firmware_sim.bluez import BlueZ
-from firmware_sim.daemon import private_bus
+from firmware_sim.daemon import private_bus, socket_path
 from firmware_sim.device import Device
 from firmware_sim.errors import SimulatorError
-from firmware_sim.pacing import Pacing
+from firmware_sim.pacing import paced
 
 _PATIENCE_S = {signal.SIGINT: 20.0, signal.SIGTERM: 10.0, signal.SIGKILL: 10.0}
 _PR_SET_PDEATHSIG = 1
@@ -20,9 +20,13 @@ _PR_SET_PDEATHSIG = 1
 
 def run(command: Sequence[str], devices: Sequence[Device], speed: float, adapter: str) -> int:
     """Return the command's exit status, as a shell would give it."""
-    with private_bus(denied=adapter == "denied") as address:
-        settings = {"DBUS_SYSTEM_BUS_ADDRESS": address, "EDGESLEEP_SPEED": repr(speed).removesuffix(".0")}
-        status = asyncio.run(_supervise(command, settings, BlueZ(address, devices, Pacing(speed), adapter)))
+    with private_bus(denied=adapter == "denied") as address, paced(speed, socket_path(address)) as pacing:
+        settings = {
+            "DBUS_SYSTEM_BUS_ADDRESS": address,
+            "EDGESLEEP_SPEED": repr(speed).removesuffix(".0"),
+            "EDGESLEEP_CLOCK": str(socket_path(address).parent),
+        }
+        status = asyncio.run(_supervise(command, settings, BlueZ(address, devices, pacing, adapter)))
     return status if status >= 0 else 128 - status
 
 

@@ -1,20 +1,28 @@
 """The night's clock."""
 
+import asyncio
 import math
 import os
 import sys
 import time
 from collections.abc import Callable
-from datetime import datetime, timedelta
+from contextlib import suppress
+from datetime import datetime
+from pathlib import Path
 
+from edgesleep.ble.simulated_time import SimulatedTime
 from edgesleep.errors import SensorError
 
 HICCUP_WALL_S = 2.0
 """How long a busy host may hold packets back. It matters only in nights faster than real time."""
 
+_simulated: SimulatedTime | None = None
+
 
 def speed_setting() -> float:
-    """How many times faster than real time the sensor runs, which a simulator says in EDGESLEEP_SPEED."""
+    """How many times faster than `uptime` the sensor runs, which a simulator says in EDGESLEEP_SPEED."""
+    if follow_simulator():
+        return 1.0
     text = os.environ.get("EDGESLEEP_SPEED") or "1"
     try:
         if 0 < float(text) < math.inf:
@@ -24,9 +32,25 @@ def speed_setting() -> float:
     raise SensorError(f"EDGESLEEP_SPEED must be a number above zero, not {text!r}")
 
 
+def follow_simulator() -> bool:
+    """Put `uptime`, `unix_time` and the running loop on a simulator's time, if EDGESLEEP_CLOCK offers it."""
+    global _simulated
+    if not _simulated and (folder := os.environ.get("EDGESLEEP_CLOCK")):
+        with suppress(RuntimeError):  # no loop is running
+            _simulated = SimulatedTime(asyncio.get_running_loop(), Path(folder))
+    return _simulated is not None
+
+
 def uptime() -> float:
     """Monotonic seconds. Linux's usual ones stand still during a suspend, but the night does not."""
+    if _simulated:
+        return _simulated.now()
     return time.clock_gettime(time.CLOCK_BOOTTIME) if sys.platform == "linux" else time.monotonic()
+
+
+def unix_time() -> float:
+    """The wall clock, which a simulator that keeps the time moves together with `uptime`."""
+    return time.time() + (_simulated.lead_s() if _simulated else 0.0)
 
 
 class NightClock:
@@ -48,7 +72,7 @@ class NightClock:
         """Set the clock going, unless it runs already."""
         if self.start is None:
             self._began = self._monotonic()
-            self.start = datetime.now().astimezone() - timedelta(seconds=self._offset_s)
+            self.start = datetime.fromtimestamp(unix_time() - self._offset_s).astimezone()
 
     def now(self) -> float:
         elapsed_s = 0.0 if self.start is None else (self._monotonic() - self._began) * self.speed
