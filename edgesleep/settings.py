@@ -30,8 +30,12 @@ class Live:
     posture: bool = True
     off_minutes: float = 15.0
     lost_hours: float = 6.0
+    adapter: str = ""
+    ecg: bool = True
 
     def __post_init__(self) -> None:
+        if not re.fullmatch(r"(hci[0-9]+)?", self.adapter):
+            raise ValueError("expected an adapter's name, such as hci1")
         if not 1 <= self.off_minutes <= 720:
             raise ValueError("expected 1 to 720 minutes")
         if not 0.1 <= self.lost_hours <= 12:

@@ -1,4 +1,4 @@
-"""A simulated bluetoothd with one adapter, whose sensors live through a night."""
+"""A simulated bluetoothd whose sensors live through a night."""
 
 import asyncio
 import math
@@ -6,23 +6,30 @@ from collections.abc import Callable, Sequence
 
 from dbus_fast import Message
 
+from firmware_sim.agents import AGENT_MANAGER, Agents
 from firmware_sim.device import Device
 from firmware_sim.errors import SimulatorError
-from firmware_sim.link import ADAPTER_PATH, CHARACTERISTIC, DEVICE, FAILED, Link
+from firmware_sim.link import CHARACTERISTIC, DEVICE, FAILED, Link
 from firmware_sim.objects import MANAGER, PROPERTIES, CallError, Objects
 from firmware_sim.pacing import Pacing
 
 _ADAPTER = "org.bluez.Adapter1"
+_BUILT_IN, _USB = "/org/bluez/hci0", "/org/bluez/hci1"
 _LONGEST_STEP_S = 30.0  # of night time, so that calls are still answered when the speed is out of reach
 _DELIVERY_TIMEOUT_S = 30.0
 
 
 class BlueZ:
-    """``adapter`` is "on", "off" or "none". The first device's faults and wearer rule the night."""
+    """``adapter`` is "on", "off", "none", or "usb" for a second one, which alone hears the sensors.
+
+    The first device's faults and wearer rule the night.
+    """
 
     def __init__(self, address: str, devices: Sequence[Device], pacing: Pacing, adapter: str = "on") -> None:
         self._address, self._devices, self._pacing, self._adapter = address, devices, pacing, adapter
         self._objects: Objects | None = None
+        self._agents: Agents | None = None
+        self._hearing = _USB if adapter == "usb" else _BUILT_IN
         self._links: list[Link] = []
         self._scanners: set[str] = set()
         self._watchers: set[str] = set()
@@ -33,17 +40,19 @@ class BlueZ:
         self._scanners.clear()
         objects = self._objects = Objects(self._address)
         await objects.open(lambda call: self._on_call(objects, call), self._on_leave)
+        agents = self._agents = Agents(objects, self._devices[0].note)
         if self._adapter != "none":
-            objects.add(
-                ADAPTER_PATH,
-                _ADAPTER,
-                Address="C2:00:00:00:01:00",
-                Name="firmware-sim",
-                Powered=self._adapter != "off",
-                Discovering=False,
-                Roles=["central", "peripheral"],
-            )
-            self._links = [Link(objects, device) for device in self._devices]
+            for number, path in enumerate(sorted({_BUILT_IN, self._hearing})):
+                objects.add(
+                    path,
+                    _ADAPTER,
+                    Address=f"C2:00:00:01:00:{number:02X}",
+                    Name="firmware-sim",
+                    Powered=self._adapter != "off",
+                    Discovering=False,
+                    Roles=["central", "peripheral"],
+                )
+            self._links = [Link(objects, agents, self._hearing, device) for device in self._devices]
 
     async def stop(self) -> None:
         objects, self._objects, self._links = self._objects, None, []
@@ -94,6 +103,8 @@ class BlueZ:
     def _on_leave(self, client: str) -> None:
         self._watchers.discard(client)
         self._scanners.discard(client)
+        if self._agents:
+            self._agents.leave(client)
         for link in self._links:
             link.leave(client)
 
@@ -123,6 +134,16 @@ class BlueZ:
             (_ADAPTER, "StartDiscovery"): lambda call: self._start_discovery(objects, call),
             (_ADAPTER, "StopDiscovery"): lambda call: self._stop_discovery(objects, call),
         }
+        if agents := self._agents:
+            methods |= {
+                (AGENT_MANAGER, "RegisterAgent"): agents.register,
+                (AGENT_MANAGER, "UnregisterAgent"): agents.unregister,
+                (AGENT_MANAGER, "RequestDefaultAgent"): agents.make_default,
+            }
+        if interface == _ADAPTER and call.path != self._hearing:
+            methods |= dict.fromkeys(
+                [(_ADAPTER, "StartDiscovery"), (_ADAPTER, "StopDiscovery")], objects.reply
+            )
         for link in (link for link in self._links if target.startswith(link.path)):
             methods |= {
                 (PROPERTIES, "Set"): objects.reply,
@@ -144,7 +165,7 @@ class BlueZ:
             raise CallError("org.bluez.Error.InProgress", "Operation already in progress")
         self._scanners.add(call.sender)
         objects.reply(call)
-        objects.change(ADAPTER_PATH, Discovering=True)
+        objects.change(self._hearing, Discovering=True)
         self._advertise()
 
     def _stop_discovery(self, objects: Objects, call: Message) -> None:
@@ -152,4 +173,4 @@ class BlueZ:
             raise CallError(FAILED, "No discovery started")
         self._scanners.remove(call.sender)
         objects.reply(call)
-        objects.change(ADAPTER_PATH, Discovering=bool(self._scanners))
+        objects.change(self._hearing, Discovering=bool(self._scanners))

@@ -82,7 +82,7 @@ def _seed(text: str) -> int:
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="firmware-sim", description="Simulated Bluetooth heart sensors.")
     faults = (
-        f"  {kind:<9}{meaning} ({'no limit' if math.isinf(seconds) else f'{seconds:g} s'})"
+        f"  {kind:<11}{meaning} ({'no limit' if math.isinf(seconds) else f'{seconds:g} s'})"
         for kind, (seconds, meaning) in KINDS.items()
     )
     run = parser.add_subparsers(required=True, metavar="run").add_parser(
@@ -102,7 +102,12 @@ def _parser() -> argparse.ArgumentParser:
     add(
         "--fault", action="append", default=[], help="KIND@SECONDS[+DURATION][xCOUNT/PERIOD]; may be repeated"
     )
-    add("--adapter", choices=["on", "off", "none", "denied"], default="on", help="the adapter's state (on)")
+    add(
+        "--adapter",
+        choices=["on", "off", "none", "denied", "usb"],
+        default="on",
+        help="the adapter's state (on); with usb, only hci1 hears the sensors",
+    )
     add("--log", type=Path, metavar="FILE", help="write what the sensors saw, as JSON lines")
     add("command", nargs=argparse.REMAINDER, metavar="COMMAND", help="the program to run, and its arguments")
     return parser

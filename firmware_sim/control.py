@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from firmware_sim import frames
 from firmware_sim.profiles import Offer, Profile
 
-LIST, START, STOP, STATUS = 1, 2, 3, 5
+LIST, START, STOP, STATUS, SDK_STATUS = 1, 2, 3, 5, 6
+_SDK_MODE = 9
 _BAD_OPCODE, _UNKNOWN_TYPE, _UNSUPPORTED, _BAD_LENGTH, _BAD_PARAMETER, _ALREADY = range(1, 7)
 _WRONG_STATE = 12
 _BAD_VALUE = {frames.RESOLUTION: 7, frames.RATE: 8, frames.RANGE: 9, frames.CHANNELS: 11}
@@ -26,11 +27,20 @@ class Answer:
         return bytes([0xF0, self.opcode, self.measurement, self.status, 0]) + self.parameters
 
 
-def answer(request: bytes, profile: Profile, running: Collection[int], *, refusing: bool = False) -> Answer:
+def answer(
+    request: bytes,
+    profile: Profile,
+    running: Collection[int],
+    *,
+    refusing: bool = False,
+    sdk_mode: bool = False,
+) -> Answer:
     """The reply to a request. The caller starts or stops the stream if the status is 0."""
     opcode, measurement = request.ljust(2, b"\0")[:2]
     if opcode == STATUS and profile.answers_status:
         return Answer(opcode, 0, 0, bytes(kind | (kind in running) << 6 for kind in profile.offers))
+    if opcode == SDK_STATUS and profile.has_sdk_mode:
+        return Answer(opcode, _SDK_MODE, 0, bytes([sdk_mode]))
     if opcode not in (LIST, START, STOP):
         return Answer(opcode, measurement, _BAD_OPCODE)
     if len(request) < 2 or (opcode != START and len(request) > 2):
@@ -45,7 +55,7 @@ def answer(request: bytes, profile: Profile, running: Collection[int], *, refusi
         return Answer(opcode, measurement, _ALREADY)
     if opcode == STOP:
         return Answer(opcode, measurement)
-    if refusing:
+    if refusing or (sdk_mode and measurement == frames.PPI):
         return Answer(opcode, measurement, _WRONG_STATE)
     return _start(measurement, request[2:], offer)
 

@@ -15,6 +15,8 @@ from firmware_sim.wearer import Wearer, on_chest, taken_off
 _POWER_UP_NS = 599_616_000_000_000_000  # 2019-01-01, in nanoseconds from 2000
 _CLOCK_NS_A_SECOND = 1e9 * (1 + 20e-6)
 _UPTIME_S = 600.0
+_SHUN_S = 2.0
+_RATE_GIVING = ("phantom", "frozen")  # absences in which an optical sensor goes on giving a rate
 _STREAM_NAMES = {frames.ECG: "ecg", frames.ACC: "acc", frames.PPI: "ppi"}
 _HEART_RATE, _BATTERY = -1, -2  # queued among the PMD streams, whose keys are their measurement types
 _NOTIFIERS = {HEART_RATE: (_HEART_RATE, streams.heart_rate), BATTERY: (_BATTERY, streams.battery)}
@@ -31,6 +33,10 @@ class NotPairedError(Exception):
     """The write needs a paired link."""
 
 
+class HungUpError(Exception):
+    """The sensor ended the link instead of answering."""
+
+
 class Device:
     """One sensor. ``number`` tells several apart, and ``log`` is given each event as a dictionary."""
 
@@ -45,22 +51,30 @@ class Device:
     ) -> None:
         self.profile = PROFILES[kind]
         self.serial = f"{0x51A00001 + number:08X}"
-        self.name = f"{self.profile.name} {self.serial}"
+        self.name = (
+            f"{self.profile.name} {self.serial}" if self.profile.has_serial_in_name else self.profile.name
+        )
         self.address = f"C2:00:00:00:00:{number + 1:02X}"
         wearer = on_chest(wearer, faults) if self.profile.on_chest else wearer
-        self.wearer = taken_off(wearer, [fault for fault in faults if fault.kind in ("off", "phantom")])
+        self.wearer = taken_off(wearer, [fault for fault in faults if fault.kind in ("off", *_RATE_GIVING)])
         self.now_s = 0.0
         self.begun = False
         """Whether heart rate or a stream has been asked for, which starts the night."""
-        self.connected = self.paired = self.stalled = False
+        self.connected = self.stalled = False
+        self.paired = any(fault.kind == "stale" and not fault.start_s for fault in faults)
+        """Whether BlueZ holds a bond."""
+        self._bonded = False  # whether the sensor holds one
+        self._connected_s = 0.0
+        self._last_rate = b""
         self.active: Counter[str] = Counter()
         """How many faults of each kind are in force."""
         self._log = log
         self._faults = {kind: [fault for fault in faults if fault.kind == kind] for kind in KINDS}
+        faults = [fault for fault in faults if fault.kind != "stale" or fault.start_s]
         edges = [(fault.start_s, 1, fault.kind) for fault in faults]
         edges += [(fault.stop_s, -1, fault.kind) for fault in faults]
         if (limit_s := self.profile.unworn_limit_s) is not None:
-            phantoms = self._faults["phantom"] if self.profile.optical else []
+            phantoms = [f for f in faults if f.kind in _RATE_GIVING and self.profile.optical]
             for absence in (a for a in self.wearer.absences if a not in phantoms):
                 if (idle_s := _idle_s(absence, phantoms, limit_s)) < absence.stop_s:
                     edges += [(idle_s, 1, "idle"), (absence.stop_s, -1, "idle")]
@@ -90,20 +104,31 @@ class Device:
         return min((f.start_s for f in self._faults[kind] if f.start_s > self.now_s), default=math.inf)
 
     def connect(self) -> None:
-        self.connected = True
-        self._note("connect")
+        self.connected, self._connected_s, self._last_rate = True, self.now_s, b""
+        self.note("connect")
 
     def disconnect(self, cause: str = "client") -> None:
         """End the link, and with it every subscription and stream."""
         if self.connected:
-            self._note("disconnect", cause=cause, running=[_STREAM_NAMES[k] for k in sorted(self._running)])
+            self.note("disconnect", cause=cause, running=[_STREAM_NAMES[k] for k in sorted(self._running)])
         self.connected = self.stalled = False
         self._held.clear()
         self._subscribed, self._running, self._queue, self._silent_until_s = set(), set(), [], 0.0
 
-    def pair(self) -> None:
-        self.paired = True
-        self._note("pair")
+    def pair(self) -> bool:
+        """False if the sensor rejects it."""
+        if self.scripted("unpairable") or (self._bonded and self.profile.bonds_once):
+            self.note("pair_rejected")
+            return False
+        self.paired = self._bonded = True
+        self.note("pair")
+        return True
+
+    def unpair(self) -> None:
+        """BlueZ drops its half of the bond."""
+        if self.paired:
+            self.note("unpair")
+        self.paired = False
 
     def read(self, uuid: str) -> bytes:
         texts = {
@@ -123,7 +148,7 @@ class Device:
         if uuid in self._subscribed:
             return
         self._subscribed.add(uuid)
-        self._note("subscribe", uuid=uuid)
+        self.note("subscribe", uuid=uuid)
         self.begun |= uuid == HEART_RATE
         if uuid in _NOTIFIERS:
             key, notifier = _NOTIFIERS[uuid]
@@ -132,20 +157,25 @@ class Device:
     def unsubscribe(self, uuid: str) -> None:
         """Stop notifying. A PMD stream runs on, unheard."""
         self._subscribed.discard(uuid)
-        self._note("unsubscribe", uuid=uuid)
+        self.note("unsubscribe", uuid=uuid)
         if uuid in _NOTIFIERS:
             self._dequeue(_NOTIFIERS[uuid][0])
 
     def write(self, request: bytes) -> bytes:
         """Write to the control point, and return the indication that answers."""
-        if not self.paired and self._scripted("pair"):
-            self._note("not_paired")
+        if not self._secure and (self.scripted("hangup") or self.scripted("shun")):
+            self.disconnect("unbonded")
+            raise HungUpError
+        if not self._secure and (self.scripted("pair") or self.profile.bonds_once):
+            self.note("not_paired")
             raise NotPairedError
-        answer = control.answer(request, self.profile, self._running, refusing=self._scripted("refuse"))
+        answer = control.answer(
+            request, self.profile, self._running, refusing=self.scripted("refuse"), sdk_mode=self._sdk_mode
+        )
         kind = answer.measurement
         if answer.opcode in (control.START, control.STOP):
             event = "start" if answer.opcode == control.START else "stop"
-            self._note(event, stream=_STREAM_NAMES.get(kind, kind), status=answer.status)
+            self.note(event, stream=_STREAM_NAMES.get(kind, kind), status=answer.status)
         if (answer.opcode, answer.status) == (control.START, 0):
             self._start(kind, answer.chosen)
         elif (answer.opcode, answer.status) == (control.STOP, 0):
@@ -164,11 +194,24 @@ class Device:
         self.now_s = to_s
         packets += self._send(to_s)
         self._power_down_if_idle()
+        if self.active["shun"] and not self._secure and to_s >= self._connected_s + _SHUN_S:
+            self.disconnect("unbonded")
         return packets
 
-    def _scripted(self, kind: str) -> bool:
-        # Not `active`: these faults also hold at 0 before the night has begun.
+    def scripted(self, kind: str) -> bool:
+        """Whether such a fault is in force. Unlike `active`, this holds at 0 before the night has begun."""
         return any(fault.covers(self.now_s) for fault in self._faults[kind])
+
+    def note(self, event: str, **details: object) -> None:
+        self._log({"time_s": round(self.now_s, 3), "device": self.address, "event": event, **details})
+
+    @property
+    def _secure(self) -> bool:
+        return self.paired and self._bonded
+
+    @property
+    def _sdk_mode(self) -> bool:
+        return self.profile.has_sdk_mode and self.scripted("sdk")
 
     def _start(self, kind: int, chosen: dict[int, int]) -> None:
         for fault in [fault for fault in self._late if fault.start_s <= self.now_s]:
@@ -182,9 +225,17 @@ class Device:
     def _apply(self, kind: str, change: int) -> None:
         self.active[kind] += change
         if change > 0 and kind != "idle":
-            self._note("fault", kind=kind)
+            self.note("fault", kind=kind)
         if kind in ("drop", "restart") and change > 0:
             self.disconnect(kind)
+        elif kind == "stale" and change > 0:
+            self._bonded = False
+            self.disconnect(kind)
+        elif kind == "address" and change > 0:
+            self.disconnect(kind)
+            moves = int(self.address[9:14].replace(":", ""), 16) + 1
+            self.address = f"C2:00:00:{moves >> 8 & 255:02X}:{moves & 255:02X}{self.address[14:]}"
+            self.paired = False
         elif kind == "reset" and change > 0:
             self._powered_up_s = self.now_s
         elif kind == "hold":
@@ -216,6 +267,12 @@ class Device:
                 continue
             if uuid == HEART_RATE and frames.PPI in self._running and due_s % 5:
                 continue  # PPI slows the heart rate to one reading in 5 s
+            if piece.beside_ppi and frames.PPI in self._running:
+                data = piece.beside_ppi
+            if uuid == HEART_RATE:
+                if self._sdk_mode or (self.profile.notifies_on_change and data == self._last_rate):
+                    continue
+                self._last_rate = data
             if uuid == PMD_DATA:
                 data = frames.frame(key, self._stamp(piece), self.profile.offers[key].frame_type, data)
             yield Packet(due_s, uuid, data[:-1] if self.active["truncate"] else data)
@@ -231,9 +288,6 @@ class Device:
 
     def _dequeue(self, key: int) -> None:
         self._queue = sorted(entry for entry in self._queue if entry[1] != key)
-
-    def _note(self, event: str, **details: object) -> None:
-        self._log({"time_s": round(self.now_s, 3), "device": self.address, "event": event, **details})
 
 
 def _idle_s(absence: Fault, phantoms: Sequence[Fault], limit_s: float) -> float:

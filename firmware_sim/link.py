@@ -4,21 +4,23 @@ from collections import defaultdict
 
 from dbus_fast import Message, Variant
 
-from firmware_sim.device import Device, NotPairedError
+from firmware_sim.agents import Agents
+from firmware_sim.device import Device, HungUpError, NotPairedError
 from firmware_sim.frames import MTU
 from firmware_sim.objects import CallError, Objects
 from firmware_sim.profiles import HEART_RATE_SERVICE, PMD_CONTROL
 
-ADAPTER_PATH = "/org/bluez/hci0"
 DEVICE, CHARACTERISTIC = "org.bluez.Device1", "org.bluez.GattCharacteristic1"
 FAILED, _NOT_PERMITTED = "org.bluez.Error.Failed", "org.bluez.Error.NotPermitted"
+_STRANGER = "C2:00:00:FF:FF:FF"
 _FORGET_AFTER_S = 30.0  # BlueZ's TemporaryTimeout
 
 
 class Link:
-    def __init__(self, objects: Objects, device: Device) -> None:
+    def __init__(self, objects: Objects, agents: Agents, adapter_path: str, device: Device) -> None:
         self.device = device
-        self.path = f"{ADAPTER_PATH}/dev_{device.address.replace(':', '_')}"
+        self._agents, self._adapter_path = agents, adapter_path
+        self.path = self._path(device.address)
         self._objects = objects
         self._paths: dict[str, str] = {}  # of the characteristics, while the link is up
         self._listeners: defaultdict[str, set[str]] = defaultdict(set)
@@ -27,15 +29,17 @@ class Link:
         self._seen_s = device.now_s
         self._adverts = 0
         if device.paired:
-            self._publish()
+            self._publish(named=True)
 
     def advertise(self) -> None:
         if self.device.in_range and not self.device.connected:
             self._adverts += 1
             if self.path in self._objects.tree:
                 self._objects.change(self.path, RSSI=-60 - self._adverts % 5)
+                if not self.device.scripted("nameless"):
+                    self._learn_name()
             else:
-                self._publish()
+                self._publish(named=not (self.device.scripted("nameless") or self.device.scripted("shy")))
 
     def advance(self, to_s: float) -> None:
         """Pass on the sensor's notifications, and follow its comings and goings."""
@@ -46,6 +50,10 @@ class Link:
             return
         if self._paths and not device.connected:
             self._fall()
+        if self.path != self._path(device.address):
+            self._fail(self._connecting, "Software caused connection abort")
+            self._objects.remove(self.path)
+            self.path = self._path(device.address)
         if self._unanswered and not device.stalled:
             self._fail(self._unanswered, "Operation failed with ATT error: 0x0e")
         if device.in_range:
@@ -79,7 +87,7 @@ class Link:
 
     def forget(self, call: Message) -> None:
         self.disconnect(call)
-        self.device.paired = False
+        self.device.unpair()
         self._objects.remove(self.path)
 
     def gatt(self, call: Message) -> None:
@@ -116,6 +124,10 @@ class Link:
             indication = self.device.write(bytes(call.body[0]))
         except NotPairedError:
             raise CallError(_NOT_PERMITTED, "Not paired") from None
+        except HungUpError:
+            self._unanswered.append(call)
+            self._fall()
+            return
         self._objects.reply(call)
         if self._listeners[PMD_CONTROL]:
             self._objects.change(self._paths[PMD_CONTROL], Value=indication)
@@ -126,16 +138,23 @@ class Link:
             self._objects.change(self._paths[uuid], Notifying=False)
         self._listeners[uuid].discard(client)
 
-    def _publish(self) -> None:
+    def _path(self, address: str) -> str:
+        return f"{self._adapter_path}/dev_{address.replace(':', '_')}"
+
+    def _learn_name(self) -> None:
+        if "Name" not in self._objects.tree[self.path][1]:
+            self._objects.change(self.path, Name=self.device.name, Alias=self.device.name)
+
+    def _publish(self, *, named: bool) -> None:
         device = self.device
         self._objects.add(
             self.path,
             DEVICE,
-            Adapter=ADAPTER_PATH,
+            Adapter=self._adapter_path,
             Address=device.address,
             AddressType="random",
-            Name=device.name,
-            Alias=device.name,
+            Alias=device.name if named else device.address.replace(":", "-"),
+            **({"Name": device.name} if named else {}),
             UUIDs=[HEART_RATE_SERVICE],
             ManufacturerData={device.profile.manufacturer: Variant("ay", bytes(4))},
             RSSI=-60,
@@ -149,14 +168,32 @@ class Link:
         if not self.device.connected:
             self.device.connect()
             self._objects.change(self.path, Connected=True)
+            self._learn_name()
             self._publish_gatt()
             self._objects.change(self.path, UUIDs=list(self.device.profile.gatt), ServicesResolved=True)
         while self._connecting:
             call = self._connecting.pop()
             if call.member == "Pair":
-                self.device.pair()
+                self._pair(call)
+            else:
+                self._objects.reply(call)
+
+    def _pair(self, call: Message) -> None:
+        def answered(accepted: bool) -> None:
+            if not accepted:
+                self.device.note("not_authorized")
+            if accepted and self.device.connected and self.device.pair():
                 self._objects.change(self.path, Paired=True)
-            self._objects.reply(call)
+                self._objects.reply(call)
+            else:
+                error = CallError("org.bluez.Error.AuthenticationFailed", "Authentication Failed")
+                self._objects.refuse(call, error)
+
+        if self.device.scripted("stranger"):
+            self._agents.authorize(
+                None, self._path(_STRANGER), lambda accepted: self.device.note("stranger", accepted=accepted)
+            )
+        self._agents.authorize(call.sender, self.path, answered)
 
     def _publish_gatt(self) -> None:
         for number, (service, characteristics) in enumerate(self.device.profile.gatt.items(), 1):

@@ -40,6 +40,7 @@ class Objects:
         self._bus = MessageBus(bus_address=address)
         self._writable = select.poll()
         self.tree: dict[str, tuple[str, dict[str, Variant]]] = {}
+        self._asked: dict[int, Callable[[bool], None]] = {}
 
     async def open(self, on_call: Callable[[Message], None], on_leave: Callable[[str], None]) -> None:
         """Take the name. ``on_call`` must answer each call; ``on_leave`` hears of clients that have gone."""
@@ -47,6 +48,9 @@ class Objects:
         def handle(message: Message) -> bool:
             if message.message_type is MessageType.METHOD_CALL:
                 on_call(message)
+                return True
+            if then := self._asked.pop(message.reply_serial, None):
+                then(message.message_type is MessageType.METHOD_RETURN)
                 return True
             if message.member == "NameOwnerChanged" and not message.body[2]:
                 on_leave(message.body[0])
@@ -91,6 +95,12 @@ class Objects:
         interface, stored = self.tree[path]
         stored.update(changed := _variants(properties))
         self._signal(path, PROPERTIES, "PropertiesChanged", "sa{sv}as", [interface, changed, []])
+
+    def ask(self, call: Message, then: Callable[[bool], None]) -> None:
+        """Call a client, and tell ``then`` whether it answered without an error."""
+        call.serial = self._bus.next_serial()
+        self._asked[call.serial] = then
+        self._send(call)
 
     def reply(self, call: Message, signature: str = "", *body: Any) -> None:
         self._send(Message.new_method_return(call, signature, list(body)))

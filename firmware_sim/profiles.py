@@ -50,6 +50,11 @@ class Profile:
     unworn_limit_s: float | None = None
     """How long it stays on, off the body and without a rate."""
     streams_keep_awake: bool = True
+    has_sdk_mode: bool = False
+    bonds_once: bool = False
+    """Whether it demands a bond, and rejects a second until it is reset."""
+    has_serial_in_name: bool = True
+    notifies_on_change: bool = False
     manufacturer: int = 0x006B
     battery_hours: float = 400.0
 
@@ -85,7 +90,20 @@ _VERITY = Profile(
     answers_status=True,
     unworn_limit_s=600.0,
     streams_keep_awake=False,
+    has_sdk_mode=True,
     battery_hours=20.0,
+)
+# Polar publishes the streams and their settings. The feature list and the frame type are assumed.
+_360 = Profile(
+    "Polar 360",
+    "2.0.8",
+    b"\x0f\x8e",
+    {ACC: Offer({RATE: (50,), RESOLUTION: (16,), RANGE: (8,), CHANNELS: (3,)}, 0x81, 1.004), PPI: Offer()},
+    optical=True,
+    answers_status=True,
+    has_sdk_mode=True,
+    bonds_once=True,
+    battery_hours=100.0,
 )
 
 PROFILES = {
@@ -101,6 +119,16 @@ PROFILES = {
         optical=True,
         stamps_ppi=False,
         battery_hours=12.0,
+    ),
+    "360": _360,
+    "loop": replace(_360, name="Polar Loop"),
+    "pinetime": Profile(
+        "InfiniTime",
+        "1.14.0",
+        optical=True,
+        has_serial_in_name=False,
+        notifies_on_change=True,
+        manufacturer=0xFFFF,
     ),
     "hrs": Profile("HR Strap", "1.0.0", detects_contact=True, manufacturer=0xFFFF),
 }

@@ -11,9 +11,10 @@ DATA = "fb005c82-02e7-f387-1cad-8acd2d8df0c8"
 
 ECG, ACC, PPI = 0, 2, 3
 TYPE_MASK = 0x3F
-LIST_SETTINGS, START, STOP = 1, 2, 3
+LIST_SETTINGS, START, STOP, SDK_STATUS = 1, 2, 3, 6
+SDK_MODE = 9
 RATE, RESOLUTION, RANGE, FINE_RANGE, CHANNELS, FACTOR = range(6)
-SUCCESS, ALREADY, SMALL_MTU = 0, 6, 10
+SUCCESS, ALREADY, SMALL_MTU, CHARGING = 0, 6, 10, 13
 
 _FEATURES, _REPLY, _STOPPED = 0x0F, 0xF0, 0x01
 _FORMATS = {RATE: "H", RESOLUTION: "H", RANGE: "H", FINE_RANGE: "I", CHANNELS: "B", FACTOR: "f"}
@@ -102,5 +103,7 @@ def choose_settings(offered: Mapping[int, tuple[float, ...]], wanted: Mapping[in
 
 
 def encode_request(opcode: int, measurement: int, settings: Mapping[int, int] | None = None) -> bytes:
+    if opcode == SDK_STATUS:
+        return bytes([opcode])
     records = (struct.pack(f"<BB{_FORMATS[key]}", key, 1, value) for key, value in (settings or {}).items())
     return bytes([opcode, measurement]) + b"".join(records)

@@ -8,16 +8,33 @@ from contextlib import contextmanager, suppress
 from dataclasses import replace
 
 from edgesleep.ble import pmd_control as control
+from edgesleep.ble.bond import BondError
 from edgesleep.ble.collector import Collector
+from edgesleep.ble.failures import FAILURES, describe
 from edgesleep.ble.feed import Feed
-from edgesleep.ble.link import CALL_WALL_S, FAILURES, Link, describe
+from edgesleep.ble.link import CALL_WALL_S, Link
 from edgesleep.ble.pmd_receiver import Receiver, Stream
 from edgesleep.errors import FrameError, SensorError
 
 _FIRST_FRAME_S = 75.0  # an H10 on Linux takes some 32 s
 _SILENCE_S = 30.0
-_RETRY_S = 300.0
+_RETRY_S, _LONGEST_RETRY_S = 300.0, 3600.0
 _BARREN_LINKS = 3
+
+_RESTART = "close other apps that use the sensor, and switch it off and on (unclip an H10 for a minute)"
+_UPDATE = "update the sensor's firmware with Polar's app"
+_UNPLUG = "take the sensor off its charger"
+_MOVE = "move the computer nearer to the bed, or try a USB adapter with --adapter"
+_SDK_MODE = (
+    "another app left the sensor in SDK mode, which gives no heart rate or pulse intervals: "
+    "turn SDK mode off in that app, or switch the sensor off and on"
+)
+
+
+class _RefusedError(SensorError):
+    def __init__(self, text: str, cure: str) -> None:
+        super().__init__(text)
+        self.cure = cure
 
 
 class PmdFeed(Feed):
@@ -31,29 +48,43 @@ class PmdFeed(Feed):
         self._running: dict[int, Receiver] = {}
         self._replies: asyncio.Queue[control.Reply] = asyncio.Queue(16)
         self._early: deque[bytes] = deque(maxlen=256)  # frames that overtook their stream's start reply
-        self._retry_s = math.inf
+        self._retry_s, self._retry_after_s = math.inf, _RETRY_S
         self._link: Link | None = None
         self._barren = 0  # links in a row that carried heart rate, but nothing from a started stream
         self._unstarted = 0  # links since the streams' starts were last seen through
         self._allowed = streams
+        self._pairings = 0
+        self._troubles: list[str] = []  # advice from the latest try to start streams
+
+    def leave_out(self, signal: str) -> None:
+        self._streams = self._allowed = tuple(s for s in self._streams if s.kind.signal != signal)
 
     async def prepare(self, link: Link) -> None:
+        if link.bond.pairings != self._pairings:  # which may be all that earlier links lacked
+            self._pairings, self._unstarted, self._barren, self._link = link.bond.pairings, 0, 0, None
+            self._retry_after_s = _RETRY_S
         self._allowed = self._affordable()
         self._link, self._wanted, self._settings, self._running = link, [], {}, {}
         self._unstarted += 1
         if self._unstarted > _BARREN_LINKS:  # some firmware hangs up on a request instead of refusing it
             self.collector.notice("going on with heart rate for now: links keep ending as streams start")
+            self._troubles, self.wants_bond = [f"only heart rate, because {link.bond.advice()}"], True
         else:
             await self._negotiate(link)
 
     async def start(self, link: Link) -> None:
-        self._retry_s = self.clock.now() + self.clock.span(_RETRY_S)
+        self._retry_s = self.clock.now() + self.clock.span(self._retry_after_s)
         while self._settings:
             stream = next(iter(self._settings))
             with self._optional(link, stream.name):
                 await self._start(link, stream, self._settings.pop(stream))
         if self._unstarted <= _BARREN_LINKS or self._wanted:
             self._unstarted = 0
+        dropped = [
+            f"no {s.name}, as links with it keep failing: {_MOVE}"
+            for s in self._streams[len(self._allowed) :]
+        ]
+        self.advice = next(iter(self._troubles + dropped), "")
 
     async def check(self, link: Link, time_s: float) -> None:
         # Pulses pause whenever the arm moves, so their silence says nothing.
@@ -63,7 +94,10 @@ class PmdFeed(Feed):
             if silent_s > self.clock.span(_FIRST_FRAME_S if first else _SILENCE_S):
                 raise SensorError(f"no {receiver.stream.name} for {silent_s:.0f} s")
         if time_s >= self._retry_s and link.has(control.CONTROL_POINT):
+            # Each try that the sensor answers by hanging up costs some heart rate too.
+            self._retry_after_s = min(2 * self._retry_after_s, _LONGEST_RETRY_S)
             await self._negotiate(link)
+            self._retry_after_s = _RETRY_S
             await self.start(link)
 
     async def stop(self, link: Link) -> None:
@@ -92,13 +126,14 @@ class PmdFeed(Feed):
     async def _open(self, link: Link) -> None:
         with self._optional(link, " and ".join(stream.name for stream in self._allowed)):
             if not link.has(control.CONTROL_POINT):
-                raise SensorError("the sensor's firmware is too old")
+                raise _RefusedError("the sensor's firmware is too old", _UPDATE)
             offered = control.decode_features(await link.read(control.CONTROL_POINT))
             await link.subscribe(control.CONTROL_POINT, self._indicated, measures=False)
             await link.subscribe(control.DATA, self._receive)
             self._wanted = [stream for stream in self._allowed if stream.measurement in offered]
 
     async def _negotiate(self, link: Link) -> None:
+        self._troubles, self.wants_bond = [], False
         if self._allowed and not self._wanted:
             await self._open(link)
         for stream in (s for s in self._wanted if s.measurement not in self._running):
@@ -109,6 +144,13 @@ class PmdFeed(Feed):
                 if stream.wanted:
                     offered = _granted(await self._request(link, control.LIST_SETTINGS, stream.measurement))
                 self._settings[stream] = control.choose_settings(offered, stream.wanted)
+        if any(s.measurement == control.PPI for s in self._settings) and await self._in_sdk_mode(link):
+            self._troubles.insert(0, _SDK_MODE)
+
+    async def _in_sdk_mode(self, link: Link) -> bool:
+        with suppress(*FAILURES):
+            return any((await self._request(link, control.SDK_STATUS, control.SDK_MODE)).parameters[:1])
+        return False
 
     async def _start(self, link: Link, stream: Stream, settings: Mapping[int, int]) -> None:
         self._early.clear()
@@ -131,7 +173,9 @@ class PmdFeed(Feed):
         async with asyncio.timeout(CALL_WALL_S):
             while True:
                 reply = await self._replies.get()
-                echoed = (reply.opcode, reply.measurement) == (opcode, measurement)
+                echoed = reply.opcode == opcode and (
+                    reply.measurement == measurement or opcode == control.SDK_STATUS
+                )
                 if echoed or reply.status == control.SMALL_MTU:  # that refusal does not echo the request
                     parameters += reply.parameters
                     if not reply.more:
@@ -158,10 +202,17 @@ class PmdFeed(Feed):
         except FAILURES as error:
             if link.lost.is_set():
                 raise
+            if isinstance(error, BondError):
+                self.wants_bond = True
+                self._troubles.append(f"no {what}, because {error}")
+                return
             self.collector.notice(f"going on without {what}: {describe(error)}")
+            cure = error.cure if isinstance(error, _RefusedError) else _RESTART
+            self._troubles.append(f"no {what}, because {describe(error)}: {cure}")
 
 
 def _granted(reply: control.Reply) -> dict[int, tuple[float, ...]]:
     if reply.status != control.SUCCESS:
-        raise SensorError(f"the sensor refused it ({reply.refusal})")
+        cure = _UNPLUG if reply.status == control.CHARGING else _RESTART
+        raise _RefusedError(f"the sensor refused it ({reply.refusal})", cure)
     return control.decode_settings(reply.parameters)

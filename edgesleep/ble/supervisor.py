@@ -5,14 +5,14 @@ from collections.abc import AsyncGenerator, Coroutine
 from contextlib import suppress
 from typing import Any, NoReturn, TypeVar
 
-from bleak.backends.device import BLEDevice
-
+from edgesleep.ble.bond import Bond
 from edgesleep.ble.clock import HICCUP_WALL_S, NightClock
 from edgesleep.ble.collector import Collector
-from edgesleep.ble.discovery import Sensor, find_again
+from edgesleep.ble.discovery import Sensor, find_again, named
 from edgesleep.ble.events import Battery, Event, LinkState
+from edgesleep.ble.failures import FAILURES, describe
 from edgesleep.ble.feed import Feed
-from edgesleep.ble.link import FAILURES, Link, describe
+from edgesleep.ble.link import Link
 from edgesleep.errors import SensorError
 
 T = TypeVar("T")
@@ -26,6 +26,7 @@ _POLL = 0.5, 0.02
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S, _PAUSE_WALL_S = 1.0, 15.0, 0.005
 
 _STOP_WALL_S = 3.0
+_LOSS_NEWS_WALL_S = 0.5
 _BACKLOG = 4096  # events, or some hours
 _BATTERY_LEVEL = "00002a19-0000-1000-8000-00805f9b34fb"
 
@@ -93,9 +94,23 @@ class _Supervisor:
         self._sensor = sensor
         self._collector = collector
         self._clock = collector.clock
-        self._feeds = [*sensor.device.feeds(collector), BatteryFeed(collector)]
+        self._feeds, self._bond = self._equip()
         self._state: LinkState | None = None
         self._pause_s = _FIRST_PAUSE_S
+
+    def _equip(self) -> tuple[list[Feed], Bond]:
+        device, collector = self._sensor.device, self._collector
+        bond = Bond(collector, device.pairing_cure, renewable=device.pairs_again)
+        return [*device.feeds(collector), BatteryFeed(collector)], bond
+
+    def _update(self, sensor: Sensor) -> None:
+        """Take in what has been learned of the sensor."""
+        before, self._sensor = self._sensor, sensor
+        if sensor.address != before.address:
+            self._collector.notice(f"the sensor has a new address, {sensor.address}", topic="address")
+        if sensor.device.kind != before.device.kind:
+            self._collector.notice(f"the sensor has now given its name, {sensor.name}")
+            self._feeds, self._bond = self._equip()
 
     async def run(self, stop: asyncio.Event) -> None:
         ticker = asyncio.create_task(unless(stop, self._keep_time(stop)))
@@ -129,19 +144,29 @@ class _Supervisor:
         handle, search = self._sensor.handle, _FIRST_SEARCH
         while True:
             try:
-                await self._use(handle or await find_again(self._sensor.address, self._clock.wall(*search)))
+                handle = handle or await find_again(self._sensor, self._clock.wall(*search))
+                self._update(self._sensor.seen_as(handle))
+                await self._use(Link(handle, self._collector, self._bond))
             except FAILURES as error:
                 self._report(False, describe(error))
             handle, search = None, _SEARCH
             await asyncio.sleep(self._clock.wall(self._pause_s, _PAUSE_WALL_S))
             self._pause_s = min(2 * self._pause_s, _LONGEST_PAUSE_S)
 
-    async def _use(self, handle: BLEDevice) -> NoReturn:
-        link, failed = Link(handle, self._collector), False
+    async def _use(self, link: Link) -> NoReturn:
+        failed = False
         try:
             await link.open()
             opened_s = self._clock.now()
-            await unless(link.lost, self._listen(link))
+            try:
+                await unless(link.lost, self._listen(link))
+            except FAILURES:
+                # A call can fail a moment before the news that the link has gone.
+                await unless(link.lost, asyncio.sleep(0 if link.settled else _LOSS_NEWS_WALL_S))
+                if not link.lost.is_set():
+                    raise
+            if not link.settled:
+                self._bond.hung_up()
             raise SensorError(f"the link dropped after {self._clock.now() - opened_s:.0f} s")
         except FAILURES:
             failed = True
@@ -156,6 +181,7 @@ class _Supervisor:
 
     async def _listen(self, link: Link) -> NoReturn:
         self._collector.forget_stamps()
+        self._update(await named(self._sensor))
         for feed in self._feeds:
             await feed.prepare(link)
         starts = [asyncio.create_task(feed.start(link)) for feed in self._feeds]
@@ -170,9 +196,16 @@ class _Supervisor:
             # Only data shows that a link lives: bleak calls a dead one connected.
             silent_s = time_s - (link.heard_s or started_s)
             if silent_s > self._clock.span(_FIRST_PACKET_S if link.heard_s is None else _SILENCE_S):
-                raise SensorError(f"no data for {silent_s:.0f} s")
+                await self._explain_silence(link, silent_s)
             for feed in self._feeds:
                 await feed.check(link, time_s)
+            if link.settled and not any(feed.wants_bond for feed in self._feeds):
+                self._bond.held()
+            self._report(True)
+
+    async def _explain_silence(self, link: Link, silent_s: float) -> None:
+        if not (any(feed.may_be_silent for feed in self._feeds) and await link.probe()):
+            raise SensorError(f"no data for {silent_s:.0f} s")
 
     async def _release(self, link: Link, failed: bool) -> None:
         if link.heard_s is not None:
@@ -186,6 +219,9 @@ class _Supervisor:
         await link.close()
 
     def _report(self, connected: bool, reason: str = "") -> None:
-        if not self._state or (connected, reason) != (self._state.connected, self._state.reason):
-            self._state = LinkState(self._clock.now(), connected, reason)
+        advice = next((feed.advice for feed in self._feeds if feed.advice), "")
+        if not advice and self._bond.keeps_hanging_up:
+            advice = self._bond.advice()
+        if not self._state or LinkState(self._state.time_s, connected, reason, advice) != self._state:
+            self._state = LinkState(self._clock.now(), connected, reason, advice)
             self._collector.emit(self._state)

@@ -8,10 +8,12 @@ import pytest
 from edgesleep import Monitor
 from edgesleep.ble import devices, heart_rate
 from edgesleep.ble import pmd_control as control
+from edgesleep.ble.bond import Bond
 from edgesleep.ble.clock import NightClock
 from edgesleep.ble.collector import Collector
 from edgesleep.ble.events import Notice, Samples
 from edgesleep.ble.heart_rate import HeartRateFeed
+from edgesleep.ble.held_rate import HeldRateFeed
 from edgesleep.ble.pmd_feed import PmdFeed
 from edgesleep.ble.pmd_receiver import ACCELERATION, ECG
 from edgesleep.errors import SensorError
@@ -28,6 +30,7 @@ class Bench:
         self.collector = Collector(NightClock(monotonic=lambda: self.now_s), self.events.append)
         self.collector.clock.begin()
         self.heard_s, self.lost = None, asyncio.Event()
+        self.bond = Bond(self.collector, "restart it", renewable=True)
 
     def has(self, uuid):
         return True
@@ -113,6 +116,51 @@ def test_links_that_keep_ending_as_streams_start_leave_heart_rate_and_a_later_tr
     asyncio.run(feed.check(bench, 300))
     assert len(bench.starts) == 2
     assert len(bench.connect(feed)) == 2
+
+
+def test_a_sensor_that_hangs_up_on_every_try_is_tried_less_often_and_the_advice_ends_with_success(bench):
+    async def hang_up(uuid, request):
+        bench.lost.set()
+        raise EOFError
+
+    feed = PmdFeed(bench.collector, ACCELERATION)
+    for _ in range(3):
+        asyncio.run(feed.prepare(bench))
+    bench.write, tries_s = hang_up, []
+    bench.connect(feed)
+    for bench.now_s in range(0, 5000, 100):
+        try:
+            asyncio.run(feed.check(bench, bench.now_s))
+        except EOFError:
+            tries_s.append(bench.now_s)
+            bench.lost.clear()
+            bench.connect(feed)
+    assert tries_s == [300, 900, 2100, 4500]
+    assert feed.advice.endswith("restart it")
+    del bench.write
+    asyncio.run(feed.check(bench, 8100))
+    assert (len(bench.starts), feed.advice) == (1, "")
+
+
+@pytest.mark.parametrize(
+    ("packets", "readings"),
+    [
+        (["00 3c"], 301),
+        (["00 3c", "00 3c"], 2),
+        (["10 3c 00 04"], 1),
+        (["04 3c"], 1),
+        (["00 3c", "00 00"], 1),
+    ],
+)
+def test_a_rate_is_held_only_for_a_sensor_that_waits_for_changes_and_not_for_ever(bench, packets, readings):
+    feed = HeldRateFeed(bench.collector)
+    for bench.now_s, packet in enumerate(packets, 1):
+        feed.receive(H(packet))
+    bench.now_s = 1000
+    asyncio.run(feed.check(bench, 1000))
+    bench.collector.flush()
+    chunks = [chunk for event in bench.events if isinstance(event, Samples) for chunk in event.chunks]
+    assert [bpm for c in chunks if c.signal == "heart_rate" for bpm in c.values] == [60] * readings
 
 
 def test_streams_are_tried_again_after_an_unanswered_feature_read(bench):

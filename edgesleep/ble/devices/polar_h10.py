@@ -11,4 +11,5 @@ DEVICE = Device(
     feeds=lambda collector: [PmdFeed(collector, ACCELERATION, ECG), HeartRateFeed(collector)],
     name_prefixes=("Polar H10",),
     worn_on="chest",
+    pairs_again=True,
 )

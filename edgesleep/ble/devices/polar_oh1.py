@@ -14,4 +14,5 @@ DEVICE = Device(
     ],
     name_prefixes=("Polar OH1",),
     worn_on="arm",
+    pairs_again=True,
 )

@@ -13,6 +13,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="an address or part of a name, as scan lists them (default: the only sensor in range)",
     )
     parser.add_argument(
+        "--adapter", metavar="hciN", help="the Bluetooth adapter (default: the first that is on)"
+    )
+    parser.add_argument("--no-ecg", action="store_true", help="leave an H10's ECG stream off")
+    parser.add_argument(
         "--lights-off",
         default="0",
         metavar="T",

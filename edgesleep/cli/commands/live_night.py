@@ -45,6 +45,8 @@ async def _score(args: argparse.Namespace) -> None:
             loop.add_signal_handler(number, stop.set)
     flags = {
         "live.device": args.device,
+        "live.adapter": args.adapter,
+        "live.ecg": False if args.no_ecg else None,
         "live.model": args.model,
         "live.prior": False if args.no_prior else None,
         "live.posture": False if args.no_posture else None,
@@ -74,6 +76,7 @@ class _Terminal:
         self._display: Display | None = None
         self._stack = ExitStack()
         self._failed = False
+        self._link = self._advice = ""
 
     def note(self, text: str) -> None:
         with suppress(OSError):
@@ -91,14 +94,26 @@ class _Terminal:
 
     def tell(self, event: Event) -> None:
         match event:
-            case LinkState(time_s, connected, reason):
-                text = "connected" if connected else f"no link, trying again: {reason}"
+            case LinkState():
+                self._tell_link(event)
+                return
             case Battery(time_s, percent) if percent % 10 == 0 or time_s == 0:
                 text = f"battery {percent} %" + (", which is low" if percent <= _LOW_BATTERY_PERCENT else "")
             case Notice(time_s, text):
                 pass
             case _:
                 return
+        self._note_at(time_s, text)
+
+    def _tell_link(self, state: LinkState) -> None:
+        text = "connected" if state.connected else f"no link, trying again: {state.reason}"
+        if text != self._link or state.advice == self._advice:
+            self._note_at(state.time_s, text)
+        if state.advice not in ("", self._advice):
+            self._note_at(state.time_s, state.advice)
+        self._link, self._advice = text, state.advice
+
+    def _note_at(self, time_s: float, text: str) -> None:
         minutes, seconds = divmod(int(time_s), 60)
         self.note(f"{minutes // 60}:{minutes % 60:02}:{seconds:02} {text}")
 

@@ -2,6 +2,7 @@
 
 import argparse
 import json
+from pathlib import Path
 
 from edgesleep.cli.options.arguments import positive
 from edgesleep.cli.terminal.messages import note, printable
@@ -9,17 +10,23 @@ from edgesleep.cli.terminal.messages import note, printable
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--seconds", type=positive, metavar="N", help="how long to listen (default: 5)")
+    parser.add_argument("--adapter", metavar="hciN", help="the Bluetooth adapter (default: live's)")
+    parser.add_argument(
+        "--config", type=Path, metavar="FILE", help="default: ~/.config/edgesleep/config.toml"
+    )
     parser.add_argument("--json", action="store_true", help="print a JSON array, and nothing else")
 
 
 def run(args: argparse.Namespace) -> None:
     import asyncio
 
+    from edgesleep import settings
     from edgesleep.ble import discovery
     from edgesleep.ble.clock import NightClock, speed_setting
 
+    adapter = settings.load(args.config, {"live.adapter": args.adapter}).live.adapter
     usual_s = NightClock(speed_setting()).wall(discovery.SCAN_S, discovery.SCAN_WALL_S)
-    sensors = asyncio.run(discovery.scan(args.seconds or usual_s))
+    sensors = asyncio.run(discovery.scan(args.seconds or usual_s, adapter=adapter))
     if not sensors:
         note(discovery.NONE_FOUND)
     if args.json:

@@ -17,6 +17,7 @@ function showLink(status) {
   const battery = status?.battery_percent != null && `battery ${status.battery_percent}%`;
   say("#link", fresh ? [status.sensor, link, battery].filter(Boolean).join(" · ") : "Not recording");
   $("#link").classList.toggle("connected", Boolean(fresh && status.connected));
+  notice("#advice", fresh && status.advice ? `Sensor: ${status.advice}.` : "");
 }
 
 async function load() {
@@ -37,6 +38,7 @@ async function load() {
 
 function failed(error) {
   say("#link", "");
+  notice("#advice", "");
   if (error.status === 401) {
     $("main").hidden = $("#sign-out").hidden = true;
     $("#sign-in").hidden = false;
