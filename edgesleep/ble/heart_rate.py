@@ -1,6 +1,5 @@
 """The standard Heart Rate service: its packets, and the feed that turns them into samples."""
 
-import math
 import struct
 from typing import NamedTuple
 
@@ -56,7 +55,7 @@ class HeartRateFeed(Feed):
         self._hints = hints_of(collector)
         self._chain: BeatChain | None = None
         self._beatless = 0
-        self._last_s = -math.inf
+        self._packets = 0
 
     async def start(self, link: Link) -> None:
         self._chain = None
@@ -64,6 +63,8 @@ class HeartRateFeed(Feed):
         self.clock.begin()
 
     def receive(self, packet: bytes) -> None:
+        self._packets += 1
+        self.clock.witness(self._packets)  # a simulated sensor sends at most one a second
         measurement, add = decode(packet), self.collector.add
         rr_ms = () if self._optical else [rr for rr in measurement.rr_ms if rr]
         self._beatless = 0 if rr_ms else self._beatless + 1
@@ -74,9 +75,6 @@ class HeartRateFeed(Feed):
             self._chain = None
             self.collector.forget_stamps()
         time_s = self.collector.arrival()
-        if time_s <= self._last_s:
-            return
-        self._last_s = time_s
         if measurement.bpm and not self._hints.is_held(time_s, measurement.bpm):
             add(HeartRate, [time_s], [measurement.bpm], stamped=False)
         if measurement.contact is not None and not self._optical:

@@ -54,7 +54,7 @@ class Receiver:
         else:
             values, keep = frame.samples["interval_ms"], pmd_frames.trustworthy(frame.samples)
             time, values = np.array(self._times.place(values.tolist(), frame.stamp_ns))[keep], values[keep]
-            hints_of(self._collector).see_pulses(self._collector.arrival(), frame.samples)
+            hints_of(self._collector).see_pulses(self.heard_s, frame.samples)
         self._collector.add(self.stream.kind, time, values)
 
     def _check_axes(self, posture_mg: list[float]) -> None:
