@@ -11,24 +11,33 @@ import numpy as np
 from edgesleep.ble.clock import NightClock
 from edgesleep.samples import Floats
 
-_WINDOW_S = 20.0  # under the monitor's grace, so that samples placed too early still reach their epoch
-_STEP_S = 1.0  # a larger error is corrected at once, a smaller one by slewing
+_WINDOW_S = 240.0  # long enough to hold a beat that came just before its packet left
+_STEP = 1.0, 0.02  # of the night and of the wall: a larger error is corrected at once, a smaller by slewing
 _SETTLING_S, _SETTLING_STEP_S = 60.0, 0.05  # the first estimates are rough, and would slew for too long
 _SLEW = 500e-6  # 25 times a sensor's drift, yet only 0.5 ms in a beat interval
 _RATE_TOLERANCE = 0.1  # sample rates are up to 2 % off; a larger difference means lost samples
+
+# How long packets must stay equally late before that is put down to their stamps, and not to a backlog.
+_STAMPS_PATIENCE_S = 20.0  # under the monitor's grace, so that samples placed too early still reach an epoch
+_CHAIN_PATIENCE_S = 5.0  # a sum of intervals falls behind with every lost packet
 
 
 class StampClock:
     """Places one stream's stamps on the night's clock, as each arrives.
 
-    Delay only ever adds, so the least recent difference between arrival and stamp is the true offset.
+    Delay only ever adds, so the least recent difference between arrival and stamp is the true offset. An
+    early packet is proof, and moves the offset back at once; the collector then moves the samples before it.
+    Late ones prove nothing until they have kept the sensor's own pace for a while.
     """
 
-    def __init__(self, clock: NightClock) -> None:
+    def __init__(self, clock: NightClock, patience_s: float = _STAMPS_PATIENCE_S) -> None:
         self._clock = clock
         self._window_s, self._settling_s = clock.span(_WINDOW_S), clock.span(_SETTLING_S)
+        self._step_s, self._patience_s = clock.span(*_STEP), clock.span(patience_s)
         self._least: deque[tuple[float, float]] = deque()  # arrival and offset, both rising
         self._first_s, self._last_s, self._offset_s = 0.0, math.inf, 0.0
+        self._lag: tuple[float, float] | None = None  # the arrival and stamp that began a run of late ones
+        self._rough_until_s = 0.0
 
     def place(self, stamp_s: float, covers_s: float = 0.0) -> float:
         """``covers_s`` is how long the sensor took to fill this packet, if that is known."""
@@ -41,15 +50,33 @@ class StampClock:
         while least and least[-1][1] >= arrival_s - stamp_s:
             least.pop()
         least.append((arrival_s, arrival_s - stamp_s))
-        while least[0][0] < arrival_s - self._window_s:
+        lagged_from_s = self._lagged_from(arrival_s, stamp_s)
+        while least[0][0] < (arrival_s - self._window_s if lagged_from_s is None else lagged_from_s):
             least.popleft()
-        error_s, most_s = least[0][1] + late_s - self._offset_s, _SLEW * (stamp_s - self._last_s)
-        if abs(error_s) > (_STEP_S if stamp_s - self._first_s > self._settling_s else _SETTLING_STEP_S):
-            self._offset_s = least[0][1] + late_s
+        error_s = least[0][1] - self._offset_s
+        if lagged_from_s is not None or self._offset_s == math.inf:
+            self._offset_s, self._rough_until_s = least[0][1], stamp_s + self._settling_s
+        elif error_s < -(_SETTLING_STEP_S if stamp_s <= self._rough_until_s else _STEP[0]):
+            self._offset_s = least[0][1]
         else:
+            most_s = _SLEW * (stamp_s - self._last_s)
             self._offset_s += max(-most_s, min(error_s, most_s))
         self._last_s = stamp_s
-        return stamp_s + self._offset_s
+        return stamp_s + self._offset_s + late_s
+
+    def _lagged_from(self, arrival_s: float, stamp_s: float) -> float | None:
+        """When packets began to be late, once they have stayed so for too long to be a backlog."""
+        if arrival_s - stamp_s <= self._offset_s + self._step_s:
+            self._lag = None
+            return None
+        from_arrival_s, from_stamp_s = self._lag = self._lag or (arrival_s, stamp_s)
+        waited_s, sent_s = arrival_s - from_arrival_s, stamp_s - from_stamp_s
+        if sent_s - waited_s > self._step_s:  # a backlog is draining
+            self._lag = arrival_s, stamp_s
+        elif min(waited_s, sent_s) >= self._patience_s:
+            self._lag = None
+            return from_arrival_s
+        return None
 
 
 class SampleClock:
@@ -78,7 +105,7 @@ class BeatChain:
     """Times for beats that come without stamps: their running sum serves as the sensor's clock."""
 
     def __init__(self, clock: NightClock) -> None:
-        self._stamps = StampClock(clock)
+        self._stamps = StampClock(clock, _CHAIN_PATIENCE_S)
         self._sum_s = 0.0
 
     def place(self, intervals_ms: Sequence[float], stamp_ns: int = 0) -> list[float]:
