@@ -1,130 +1,222 @@
-"""The store as `live` needs it: a failure is reported once, and what could not be written waits."""
+"""The store as `live` needs it: trouble is reported once, and what could not be written waits."""
 
+import asyncio
 import fcntl
 import hashlib
 import os
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from concurrent.futures import Future
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
-from edgesleep.errors import CheckpointError, EdgesleepError, StoreError
-from edgesleep.scoring.tracing import Entry, TracingMonitor
+from edgesleep.errors import EdgesleepError, StoreError
+from edgesleep.live.pending import Leftovers, PendingNight, read_leftovers
 from edgesleep.settings import Settings
-from edgesleep.store import epochs, nights, sleepers, writer
+from edgesleep.store import sleepers
 from edgesleep.store.database import Database, default_path
+from edgesleep.store.nights import StoredNight
+
+T = TypeVar("T")
+Query = Callable[[sa.Connection, int | None], T]
+"""Is given the sleeper's id, or None for someone new. It runs on another thread."""
 
 _BACKLOG_STATES = 6000  # three nights of 8 h, in a few MB
-_PATIENCE = 10  # a store that is slow to fail is left alone for this many times as long
-
-
-@dataclass(eq=False)
-class PendingNight:
-    """What the store has yet to hear of a night."""
-
-    header: dict[str, Any] = field(default_factory=dict)
-    """The arguments of `writer.begin`."""
-    night: nights.StoredNight | None = None
-    entries: list[Entry] = field(default_factory=list)
-    checkpoint: dict[str, Any] | None = None
-    """None once the night is finished."""
-    monitor: TracingMonitor | None = None
+_PROMPT_S = 3.0  # a store that takes longer is slow, and is not waited for until it is prompt again
+_GLANCE_S = 0.2  # for a read from a slow store: SQLite answers those even while it is locked
+_OPENING_S = 10.0  # a small computer has a driver to import, and a night to resume is worth a wait
+_CLOSING_S = 5.0
+_TRANSACTION_S = 60.0
+_FAILURES = (EdgesleepError, OSError, sa.exc.SQLAlchemyError)
 
 
 class BackloggedStore:
-    """No method raises for a store that fails. Call them one at a time."""
+    """No method raises for a store that fails, or waits long for one that stalls.
+
+    The database is used by at most one thread that writes and one that reads. All else happens on the loop.
+    """
 
     def __init__(self, settings: Settings, note: Callable[[str], None]) -> None:
         self._settings, self._note = settings, note
         self._database: Database | None = None
+        self._opening = threading.Lock()
         self._backlog: list[PendingNight] = []
-        self._failing = False
-        self._retry_at = 0.0
+        self._status: dict[str, Any] | None = None  # None once it has been handed to a thread
+        self._writing: asyncio.Task[None] | None = None
+        self._reading: asyncio.Future[Any] | None = None
+        self._on_leftovers: Callable[[Leftovers], None] | None = None  # None once they have been found
+        self._own_ids: set[int] = set()
+        self._troubled = self._slow = False
 
-    def unfinished(self) -> list[tuple[PendingNight, list[Entry]]]:
-        """The live nights that were cut short, newest first, with their states."""
-        found = []
-        with self._guard(), self._open().read() as connection:
-            sleeper = sleepers.find(connection, self._settings.sleeper)
-            for night in [] if sleeper is None else nights.history(connection, sleeper, finished=False):
-                if night.source == "live":
-                    draft = PendingNight(night=night)
-                    with suppress(CheckpointError):
-                        draft.checkpoint = epochs.checkpoint(connection, night)
-                    found.append((draft, epochs.read(connection, night)))
-        return found
-
-    def profile(self) -> dict[str, Any] | None:
-        with self._guard(), self._open().read() as connection:
-            sleeper = sleepers.find(connection, self._settings.sleeper)
-            return writer.tonight_profile(connection, sleeper, self._note)
+    async def open(self, status: dict[str, Any], late: Callable[[Leftovers], None]) -> Leftovers | None:
+        """What earlier processes left. A store in trouble gives that to ``late`` once it recovers."""
+        found: asyncio.Future[Leftovers] = asyncio.get_running_loop().create_future()
+        self._on_leftovers = found.set_result
+        self.keep(status)
+        assert self._writing
+        await _wait(_OPENING_S, found, self._writing)
+        if found.done():
+            return found.result()
+        self._on_leftovers = late
         return None
 
-    def keep(self, status: dict[str, Any], *drafts: PendingNight) -> None:
-        """Write the backlog, these drafts and the status in one transaction."""
-        self._backlog += [draft for draft in drafts if draft not in self._backlog]
-        if time.monotonic() >= self._retry_at:
-            with self._guard():
-                self._write(status)
-        while len(self._backlog) > 1 and sum(len(d.entries) for d in self._backlog) > _BACKLOG_STATES:
+    def keep(self, status: dict[str, Any], *pending: PendingNight) -> None:
+        """Have the backlog, these nights and the status written in one transaction, without waiting."""
+        self._status = status
+        self._backlog += [one for one in pending if one not in self._backlog]
+        while len(self._backlog) > 1 and sum(len(one.entries) for one in self._backlog) > _BACKLOG_STATES:
             del self._backlog[0]
-        for draft in self._backlog:
-            del draft.entries[:-_BACKLOG_STATES]
+        for one in self._backlog:
+            del one.entries[:-_BACKLOG_STATES]
+        if self._writing and self._writing.done():
+            self._writing.result()  # a fault of our own must not pass for the store's
+        if not self._writing or self._writing.done():
+            self._writing = asyncio.create_task(self._catch_up())
 
-    def close(self, status: dict[str, Any]) -> None:
-        self._retry_at = 0.0
+    async def written(self) -> None:
+        """Wait until all that was kept is stored, unless the store fails or is slow."""
+        if self._writing and not self._slow and await self._is_prompt(self._writing):
+            self._writing.result()
+
+    async def read(self, query: Query[T]) -> T | None:
+        """The query's answer, or None if it does not come promptly. Writes do not hold it up."""
+        if self._reading and not self._reading.done():
+            await _wait(_GLANCE_S if self._slow else _PROMPT_S, self._reading)
+            if not self._reading.done():
+                return None
+        reading = self._reading = _in_thread(partial(self._read, query))
+        if self._slow:
+            await _wait(_GLANCE_S, reading)
+        else:
+            await self._is_prompt(reading)
+        with self._guard():
+            return reading.result() if reading.done() else None
+        return None
+
+    async def close(self, status: dict[str, Any]) -> None:
+        self._on_leftovers = None  # the next start will find them
         self.keep(status)
-        if lost := sum(len(draft.entries) for draft in self._backlog):
+        assert self._writing
+        await _wait(_CLOSING_S, self._writing)
+        if lost := sum(len(one.entries) for one in self._backlog):
             self._note(f"{lost} states could not be stored")
+        if not self._writing.cancel():
+            self._writing.result()
         if self._database:
-            self._database.close()
+            await _wait(_CLOSING_S, _in_thread(self._database.close))
 
-    def _write(self, status: dict[str, Any]) -> None:
-        with self._open().write() as connection:
-            sleeper = sleepers.ensure(connection, self._settings.sleeper)
-            written = [_append(connection, sleeper, draft) for draft in self._backlog]
-            sleepers.set_status(connection, sleeper, status)
-            if self._open().is_sqlite:  # earlier epochs' pages will not be read again
-                connection.exec_driver_sql("PRAGMA shrink_memory")
-        for draft, night in zip(self._backlog, written, strict=True):
-            draft.night, draft.entries = night, []
-        self._backlog = []
-        if self._failing:
-            self._failing = False
+    async def _catch_up(self) -> None:
+        while self._status is not None:
+            await self._find_leftovers()
+            with self._guard():
+                await self._write_backlog()
+                # A store that takes writes has had its chance, and a later start will look again.
+                await self._find_leftovers()
+                self._on_leftovers = None
+
+    async def _find_leftovers(self) -> None:
+        if not self._on_leftovers:
+            return
+        with self._guard():
+            reading = _in_thread(partial(self._read, read_leftovers))
+            await self._is_prompt(reading, _OPENING_S)
+            found = await reading
+            others = [
+                (p, states) for p, states in found.unfinished if p.night and p.night.id not in self._own_ids
+            ]
+            tell, self._on_leftovers = self._on_leftovers, None
+            if tell is not None:
+                tell(replace(found, unfinished=others))
+
+    async def _write_backlog(self) -> None:
+        assert self._status is not None
+        status, self._status = self._status, None
+        copies = {one: one.copy() for one in self._backlog}
+        writing = _in_thread(partial(self._write, status, list(copies.values())))
+        try:
+            self._slow = not await self._is_prompt(writing)
+            stored = await writing
+        finally:
+            for one, copy in copies.items():
+                one.night, one.inserted = copy.night, copy.inserted
+                if copy.inserted and self._on_leftovers:
+                    self._own_ids.add(copy.inserted.id)
+        for (one, copy), night in zip(copies.items(), stored, strict=True):
+            if one.drop_written(copy, night) and one in self._backlog:
+                self._backlog.remove(one)
+        if self._troubled and not self._slow and not self._backlog:
+            self._troubled = False
             self._note("the store works again, and has caught up")
 
-    def _open(self) -> Database:
-        self._database = self._database or Database(self._settings.database)
-        return self._database
+    async def _is_prompt(self, work: asyncio.Future[Any], limit_s: float | None = None) -> bool:
+        await _wait(limit_s or _PROMPT_S, work)
+        if not work.done():
+            self._slow = True
+            self._report("the database does not answer")
+        return work.done()
 
     @contextmanager
     def _guard(self) -> Iterator[None]:
-        began = time.monotonic()
         try:
             yield
-        except (EdgesleepError, OSError, sa.exc.SQLAlchemyError) as error:
-            self._retry_at = time.monotonic() + _PATIENCE * (time.monotonic() - began)
-            if not self._failing:
-                self._failing = True
-                self._note(f"cannot store nights, but scoring goes on: {error}")
+        except _FAILURES as error:
+            self._report(str(error))
+
+    def _report(self, cause: str) -> None:
+        if not self._troubled:
+            self._troubled = True
+            self._note(f"cannot store nights, but scoring goes on: {cause}")
+
+    # These three run on the threads.
+
+    def _read(self, query: Query[T]) -> T:
+        with self._open().read() as connection:
+            return query(connection, sleepers.find(connection, self._settings.sleeper))
+
+    def _write(self, status: dict[str, Any], copies: list[PendingNight]) -> list[StoredNight]:
+        with self._open().write() as connection:
+            sleeper = sleepers.ensure(connection, self._settings.sleeper)
+            stored = [copy.write(connection, sleeper) for copy in copies]
+            sleepers.set_status(connection, sleeper, status)
+            if self._open().is_sqlite:  # earlier epochs' pages will not be read again
+                connection.exec_driver_sql("PRAGMA shrink_memory")
+        return stored
+
+    def _open(self) -> Database:
+        with self._opening:
+            self._database = self._database or Database(self._settings.database, limit_s=_TRANSACTION_S)
+            return self._database
 
 
-def _append(connection: sa.Connection, sleeper: int, draft: PendingNight) -> nights.StoredNight:
-    known = draft.night or writer.begin(connection, sleeper, source="live", **draft.header)
-    night = nights.get(connection, sleeper, known.id)
-    if night is None or night.finished:  # deleted meanwhile, which its owner may do
-        return known
-    if "start" in draft.header:
-        writer.set_start(connection, night, draft.header["start"])
-    # A commit can succeed although its answer is lost.
-    entries = draft.entries[night.state_count - known.state_count :]
-    if draft.checkpoint is None:
-        return writer.finish(connection, night, entries, draft.monitor)
-    return writer.append(connection, night, entries, draft.checkpoint)
+async def _wait(limit_s: float, *either: asyncio.Future[Any]) -> None:
+    """In real seconds, as the database works, even where the loop follows a simulator's faster time."""
+    deadline = time.monotonic() + limit_s
+    while not any(work.done() for work in either) and (left_s := deadline - time.monotonic()) > 0:
+        await asyncio.wait(either, timeout=left_s, return_when=asyncio.FIRST_COMPLETED)
+
+
+def _in_thread(work: Callable[[], T]) -> asyncio.Future[T]:
+    """On a daemon thread: a process would wait at its exit for an executor's, however long that hangs."""
+    outcome: Future[T] = Future()
+    outcome.set_running_or_notify_cancel()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    future = asyncio.wrap_future(outcome)
+    # Nobody reads an answer that comes too late, and asyncio would complain of its error.
+    future.add_done_callback(lambda done: done.cancelled() or done.exception())
+    threading.Thread(target=run, name="edgesleep-store", daemon=True).start()
+    return future
 
 
 @contextmanager

@@ -1,22 +1,19 @@
 """A night in progress, with all that must be saved to go on with it after a kill."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime, timedelta
-from functools import cache
-from pathlib import Path
 from typing import Any, Self
 
 from edgesleep import checkpoint
-from edgesleep.ble.clock import uptime
 from edgesleep.ble.discovery import Sensor, remembered
 from edgesleep.ble.events import Event
 from edgesleep.errors import CheckpointError
 from edgesleep.features.stream import FeatureStream
-from edgesleep.live.backlog import PendingNight
 from edgesleep.live.night import Absence, LiveNight
+from edgesleep.live.pending import PendingNight
 from edgesleep.live.recorder import Recorder
+from edgesleep.live.wall_clock import STEP_S, BootTime
 from edgesleep.model import Model
 from edgesleep.samples import EPOCH_S, Chunk
 from edgesleep.scoring.tracing import TracingMonitor
@@ -24,40 +21,22 @@ from edgesleep.settings import Live
 from edgesleep.signals.epochs import RawEpoch
 from edgesleep.states import State
 
-_FORMAT = 1  # of the checkpoint's ``live`` entry
-_STEP_S = 2.0  # a smaller change of the wall clock is not worth a new start
+_FORMAT = 2  # of the checkpoint's ``live`` entry; 1 lacks ``reboot``
 
 
 @dataclass(frozen=True)
-class BootTime:
-    """A moment, for measuring the time across a restart."""
+class Reboot:
+    """A gap in a night that only the wall clock could measure, and that clock may have been behind."""
 
-    boot: str
-    """Empty where the system does not say."""
-    uptime_s: float
-    wall_s: float
-
-    @classmethod
-    def now(cls) -> Self:
-        return cls(_boot_id(), uptime(), time.time())
-
-    def since(self, earlier: "BootTime") -> float:
-        """By the boot clock, which nobody sets, if both share it. Never negative."""
-        same_boot = self.boot and self.boot == earlier.boot
-        return max(self.uptime_s - earlier.uptime_s if same_boot else self.wall_s - earlier.wall_s, 0.0)
-
-    def step_since(self, earlier: "BootTime") -> float:
-        """How far the wall clock has been set forward, if that can be told."""
-        same_boot = self.boot and self.boot == earlier.boot
-        return self.wall_s - earlier.wall_s - self.since(earlier) if same_boot else 0.0
+    absence: Absence
+    """As it stood before the gap."""
+    resumed_s: float
+    """Where in the night the gap ends, as far as is known."""
 
 
-@cache
-def _boot_id() -> str:
-    try:
-        return Path("/proc/sys/kernel/random/boot_id").read_text().strip()
-    except OSError:
-        return ""
+def dated(start: datetime) -> dict[str, Any]:
+    """The part of a night's header that follows from its start."""
+    return {"start": start, "name": f"{start:%Y-%m-%d %H:%M}"}
 
 
 class TappedMonitor(TracingMonitor):
@@ -77,35 +56,37 @@ class TappedMonitor(TracingMonitor):
 
 @dataclass
 class OpenNight:
-    """It gathers states in its draft, and writes nothing but the recording."""
+    """It gathers states in ``pending``, and writes nothing but the recording."""
 
-    draft: PendingNight
+    pending: PendingNight
     monitor: TappedMonitor
     model: Model | None
     sensor: Sensor
     start: datetime
     live: LiveNight
-    began: BootTime
-    """When ``start`` was last read from the wall clock."""
+    anchor: BootTime
+    """A moment of this boot, with the wall time that the night takes it to have had."""
     absence: Absence = field(default_factory=Absence)
     states: dict[int, State] = field(default_factory=dict)
     """The latest for each epoch."""
     recorder: Recorder | None = None
+    reboot: Reboot | None = None
+    """The latest."""
 
     @classmethod
     def restore(
-        cls, draft: PendingNight, model: Model | None, states: list[State], speed: float
+        cls, pending: PendingNight, model: Model | None, states: list[State], speed: float
     ) -> tuple[Self, float, dict[str, Any] | None]:
         """The night, the time that it has reached by now, and what its recorder saved."""
-        saved = checkpoint.current(draft.checkpoint)
+        saved = checkpoint.current(pending.checkpoint)
         try:
             live = saved["live"]
-            if live["format"] != _FORMAT:
+            if live["format"] not in (1, _FORMAT):
                 raise CheckpointError(f"the checkpoint has format {live['format']}: upgrade edgesleep")
             model = model if model and saved["model"] and saved["model"]["name"] == model.name else None
             monitor = TappedMonitor.restore(saved, model)
             night = cls(
-                draft,
+                pending,
                 monitor,
                 model,
                 remembered(**live["strap"]),
@@ -115,10 +96,50 @@ class OpenNight:
                 Absence(**live["absence"]),
                 {state.epoch: state for state in states},
             )
-            now_s = live["now_s"] + BootTime.now().since(BootTime(**live["moment"])) * speed
-            return night, max(now_s, night.live.reached_s), live["recorder"]
+            if reboot := live.get("reboot"):
+                night.reboot = Reboot(Absence(**reboot["absence"]), float(reboot["resumed_s"]))
+            now_s = night._bridge_gap(BootTime(**live["moment"]), live["now_s"], speed)
+            return night, now_s, live["recorder"]
         except (LookupError, TypeError, ValueError) as error:
             raise CheckpointError(f"the checkpoint is damaged: {type(error).__name__}: {error}") from error
+
+    def _bridge_gap(self, saved_at: BootTime, saved_s: float, speed: float) -> float:
+        now = BootTime.now()
+        if not now.shares_boot(saved_at):  # the night's own idea of the time is the one to count from
+            saved_at = replace(saved_at, wall_s=saved_at.wall_s - saved_at.step_since(self.anchor))
+        gap_s = now.since(saved_at)
+        now_s = max(saved_s + gap_s * speed, self.live.reached_s)
+        if not now.shares_boot(self.anchor):
+            self.anchor = replace(now, wall_s=saved_at.wall_s + gap_s)
+            self.reboot = Reboot(replace(self.absence), now_s)
+        return now_s
+
+    def follow_clock(self, is_set: bool, limits: Live) -> bool:
+        """Take up any step of the wall clock, so that later states have the right times.
+
+        After a reboot, a step forward is time that the gap was counted short by. Any other step shows that
+        the start was wrong. Returns False, and changes nothing, if the true gap would have ended the night.
+        """
+        step_s = BootTime.now().step_since(self.anchor)
+        if abs(step_s) <= STEP_S or (self.reboot and step_s < 0 and not is_set):
+            return True  # a clock that booted into the night's past knows less than the night does
+        if self.reboot and step_s > 0:
+            reboot = replace(self.reboot, resumed_s=self.reboot.resumed_s + step_s)
+            if reboot.absence.ends_night(reboot.resumed_s, limits):
+                return False
+            self.reboot = reboot
+            self.live.origin_s -= step_s
+        else:
+            self._move_start(step_s)
+        self.anchor = replace(self.anchor, wall_s=self.anchor.wall_s + step_s)
+        return True
+
+    def _move_start(self, step_s: float) -> None:
+        moved = self.start.astimezone(UTC) + timedelta(seconds=round(step_s, 3))
+        self.start = moved.astimezone(self.start.tzinfo)
+        self.pending.header |= dated(self.start)
+        saved = self.monitor.save() | {"start": checkpoint.encode_time(self.start)}
+        self.monitor = self.live.monitor = TappedMonitor.restore(saved, self.model)
 
     def take(self, event: Event) -> list[State]:
         return self._gather(self.live.take(event))
@@ -128,34 +149,29 @@ class OpenNight:
 
     def finish(self) -> list[State]:
         states = self._gather(self.live.finish())
-        self.draft.checkpoint, self.draft.monitor = None, self.monitor
+        self.pending.checkpoint, self.pending.monitor = None, self.monitor
         if self.recorder:
             self.recorder.finish(self.start, self.monitor.clock_s, self.live.reached_s)
         return states
 
     def save(self, clock_s: float) -> None:
-        """Put a checkpoint in the draft. ``clock_s`` is the time now, on the events' clock."""
-        now, saved, sensor = BootTime.now(), self.monitor.save(), self.sensor
-        if abs(step_s := now.step_since(self.began)) > _STEP_S:
-            moved = self.start.astimezone(UTC) + timedelta(seconds=round(step_s, 3))
-            self.start = self.draft.header["start"] = moved.astimezone(self.start.tzinfo)
-            saved["start"] = checkpoint.encode_time(self.start)
-            self.monitor = self.live.monitor = TappedMonitor.restore(saved, self.model)
-            self.began = replace(self.began, wall_s=self.began.wall_s + step_s)
+        """Put a checkpoint in ``pending``. ``clock_s`` is the time now, on the events' clock."""
+        saved, sensor = self.monitor.save(), self.sensor
         saved["live"] = {
             "format": _FORMAT,
             "strap": {"address": sensor.address, "name": sensor.name, "kind": sensor.device.kind},
             "absence": asdict(self.absence),
             "reached_s": self.live.reached_s,
             "now_s": clock_s - self.live.origin_s,
-            "moment": asdict(now),
-            "began": asdict(self.began),
+            "moment": asdict(BootTime.now()),
+            "began": asdict(self.anchor),
+            "reboot": self.reboot and asdict(self.reboot),
             "recorder": self.recorder and self.recorder.save(),
         }
-        self.draft.checkpoint = saved
+        self.pending.checkpoint = saved
 
     def _gather(self, states: list[State]) -> list[State]:
-        self.draft.entries += [entry for entry in self.monitor.entries() if entry.state in states]
+        self.pending.entries += [entry for entry in self.monitor.entries() if entry.state in states]
         self.absence.see(states)
         self.states |= {state.epoch: state for state in states}
         chunks = self.monitor.scored_chunks()

@@ -2,6 +2,7 @@
 
 import os
 import re
+import socket
 import sqlite3
 import threading
 import time
@@ -9,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path
 from typing import Any, Self
+from weakref import WeakSet
 
 import sqlalchemy as sa
 
@@ -18,6 +20,19 @@ from edgesleep.store import schema
 
 _BUSY_S = 15
 _MIGRATION_LOCK = 0x736C656570  # any number that all replicas agree on
+# libpq's names. A server that has vanished is given up after 30 s, where TCP alone takes 15 min or 2 h.
+_NETWORK_LIMITS = {
+    "connect_timeout": 5,
+    "keepalives_idle": 15,
+    "keepalives_interval": 5,
+    "keepalives_count": 3,
+    "tcp_user_timeout": 30_000,  # ms
+}
+# For each transaction, because a pooler refuses options given when connecting.
+_SERVER_LIMITS = sa.text(
+    "SELECT set_config('statement_timeout', :ms, true),"
+    " set_config('idle_in_transaction_session_timeout', :ms, true)"
+)
 _PRAGMAS = (
     "synchronous = FULL",  # a commit survives a power cut
     "foreign_keys = ON",
@@ -42,14 +57,22 @@ def exists(location: str | os.PathLike[str] | None = None) -> bool:
 
 
 class Database:
-    """``location`` is an SQLite file's path or a PostgreSQL URL; by default, the user's own file."""
+    """``location`` is an SQLite file's path or a PostgreSQL URL; by default, the user's own file.
 
-    def __init__(self, location: str | os.PathLike[str] | None = None) -> None:
+    With ``limit_s``, a PostgreSQL transaction that takes longer fails, even if the server has frozen.
+    """
+
+    def __init__(self, location: str | os.PathLike[str] | None = None, limit_s: float | None = None) -> None:
         url = _url(location)
         self.is_sqlite = url.get_backend_name() == "sqlite"
         self.name = str(url.database) if self.is_sqlite else url.set(query={}).render_as_string()
         self._engine = _sqlite(Path(self.name).expanduser()) if self.is_sqlite else _postgresql(url)
         self._writing = threading.Lock()
+        self._closed = False
+        self._limit_s = None if self.is_sqlite else limit_s
+        self._links: WeakSet[Any] = WeakSet()
+        if self._limit_s:
+            sa.event.listen(self._engine, "connect", lambda link, _: self._links.add(link), insert=True)
         try:
             self._upgrade()
             if self.is_sqlite:
@@ -76,7 +99,9 @@ class Database:
                 self._writing.release()
 
     def close(self) -> None:
-        self._engine.dispose()
+        """A transaction that another thread has open closes its own connection when it ends."""
+        self._closed = True
+        self._engine.pool.dispose()
 
     def __enter__(self) -> Self:
         return self
@@ -87,13 +112,37 @@ class Database:
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[sa.Connection]:
         try:
-            with self._engine.begin() as connection:
+            with self._deadline(), self._engine.begin() as connection:
                 if self.is_sqlite:
                     connection.exec_driver_sql(begin)
+                elif self._limit_s:  # half, so that a server that can still answer names the cause
+                    connection.execute(_SERVER_LIMITS, {"ms": str(round(self._limit_s * 500))})
                 yield connection
         except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
             cause = str(getattr(error, "orig", None) or "every connection is busy").partition("\n")[0]
             raise StoreError(f"{self.name}: {cause}") from error
+        finally:
+            if self._closed:
+                self.close()
+
+    @contextmanager
+    def _deadline(self) -> Iterator[None]:
+        if not self._limit_s:
+            yield
+            return
+        timer = threading.Timer(self._limit_s, self._hang_up)
+        timer.daemon = True
+        timer.start()
+        try:
+            yield
+        finally:
+            timer.cancel()
+
+    def _hang_up(self) -> None:
+        """A frozen server enforces no limit, and its kernel keeps TCP content. This wakes whoever waits."""
+        for link in list(self._links):
+            with suppress(OSError, link.Error), socket.socket(fileno=os.dup(link.fileno())) as duplicate:
+                duplicate.shutdown(socket.SHUT_RDWR)
 
     def _upgrade(self) -> None:
         with self.read() as connection:
@@ -190,7 +239,7 @@ def _postgresql(url: sa.URL) -> sa.Engine:
         raise StoreError(f"only SQLite and PostgreSQL are supported, not {url.get_backend_name()}")
     return sa.create_engine(
         url.set(drivername="postgresql+psycopg"),
-        connect_args={"connect_timeout": 5},
+        connect_args={name: value for name, value in _NETWORK_LIMITS.items() if name not in url.query},
         pool_pre_ping=True,
         hide_parameters=True,
     )

@@ -92,10 +92,10 @@ def begin(
     return StoredNight(**connection.execute(_NIGHTS.insert().returning(_NIGHTS), values).one()._mapping)
 
 
-def set_start(connection: sa.Connection, night: StoredNight, start: datetime) -> None:
-    """Correct the wall time of 0 s, after the clock has been set."""
+def set_start(connection: sa.Connection, night: StoredNight, start: datetime, name: str) -> None:
+    """Correct the wall time of 0 s, and the name that was made from it, after the clock has been set."""
     if (unix_s := start.timestamp()) != night.start:
-        connection.execute(_UPDATE, {"night": night.id, "start": unix_s, "dated": unix_s})
+        connection.execute(_UPDATE, {"night": night.id, "start": unix_s, "dated": unix_s, "name": name})
 
 
 def append(

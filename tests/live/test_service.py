@@ -18,9 +18,8 @@ from edgesleep.ble.discovery import remembered
 from edgesleep.ble.events import Battery, LinkState, Samples, Tick
 from edgesleep.cli import main
 from edgesleep.errors import StoreError
-from edgesleep.live import backlog as keeper
-from edgesleep.live import service
-from edgesleep.live.open_night import BootTime
+from edgesleep.live import backlog, service, wall_clock
+from edgesleep.live.wall_clock import BootTime
 from edgesleep.personal.profile import MOST_SHIFT
 from edgesleep.samples import Contact, HeartRate
 from edgesleep.scoring.setup import read_setup
@@ -44,14 +43,18 @@ class Bedside:
         self.now = BootTime("boot", 1000.0, time.time())
         self.patch(BootTime, "now", lambda: self.now)
         self.patch(service, "_REST", (0, 0))
+        self.synchronised = True
+        self.patch(wall_clock, "_unsynchronised", lambda: not self.synchronised)
+        self.patch(wall_clock, "_HARDWARE_CLOCK", folder / "rtc")
+        self.patch(backlog, "_PROMPT_S", 60)  # a busy computer is not a slow store
 
     def later(self, uptime_s, wall_s, boot="boot"):
         self.now = BootTime(boot, self.now.uptime_s + uptime_s, self.now.wall_s + wall_s)
 
-    def run(self, *script, **plan):
+    def run(self, *script, outputs=None, **plan):
         steps = iter([step for part in script for step in (part if isinstance(part, str) else [part])])
 
-        async def choose(_):
+        async def choose(*_, **__):
             return remembered("C2:00", "<script>", "Polar H10")
 
         async def stream(sensor, clock, stop):
@@ -61,7 +64,8 @@ class Bedside:
             time_s = clock.now() // 30 * 30
             for step in steps:
                 if callable(step):
-                    step()
+                    if asyncio.iscoroutine(waiting := step()):
+                        await waiting
                     continue
                 times = np.arange(time_s, time_s := time_s + 30) + 0.5
                 clock.now = lambda now_s=time_s: now_s
@@ -77,8 +81,14 @@ class Bedside:
 
         self.patch(service, "choose", choose)
         self.patch(service, "stream", stream)
-        self.screen, self.outputs = Mock(), Mock()
+        self.screen, self.outputs = Mock(), outputs or Mock()
         asyncio.run(serve())
+
+    async def until(self, condition):
+        """For a script. The service's own tasks run meanwhile."""
+        async with asyncio.timeout(60):
+            while not condition():
+                await asyncio.sleep(0.005)
 
     def killed_after(self, script, **plan):
         with pytest.raises(KilledError):
@@ -183,6 +193,7 @@ def test_a_stepped_clock_moves_the_start_and_not_the_length(bed):
     assert night.epoch_count == 8
     assert night.start - bed.shown()[0].start.timestamp() == pytest.approx(7200)
     assert states[-1] == bed.shown()[-1]
+    assert night.name == f"{night.wall_time():%Y-%m-%d %H:%M}"
 
 
 def test_a_store_that_fails_from_the_start_is_reported_once_and_caught_up(bed):
@@ -195,7 +206,7 @@ def test_a_store_that_fails_from_the_start_is_reported_once_and_caught_up(bed):
 
 def test_a_full_disk_keeps_a_bounded_backlog(bed):
     append = Mock(side_effect=StoreError("database or disk is full"))
-    bed.patch(keeper, "_BACKLOG_STATES", 10)
+    bed.patch(backlog, "_BACKLOG_STATES", 10)
     bed.run("www", lambda: bed.patch(writer, "append", append), "w" * 20)
     assert len(bed.shown()) == 46
     assert bed.notes().count("disk is full") == 1
@@ -242,6 +253,7 @@ def test_the_first_format_of_a_live_checkpoint_is_resumed(bed):
     saved = json.loads((FIXTURES / "checkpoint-1-live.json").read_text())
     with bed.writing() as connection:
         writer.append(connection, nights.get(connection, 1, 1), [], saved)
+    bed.now = BootTime(**saved["live"]["moment"])
     bed.later(300, 300)
     bed.run("www")
     assert bed.letters() == ["w" * 6 + "." * 10 + "www"]
@@ -258,7 +270,6 @@ def test_sqlite_running_out_of_pages_is_reported_and_caught_up(bed):
 
     sa.event.listen(sa.Pool, "checkout", limit)
     try:
-        bed.patch(keeper, "_PATIENCE", 0)
         bed.run("www", lambda: pages.update(most=1), "w" * 40, lambda: pages.update(most=2**30), "www")
     finally:
         sa.event.remove(sa.Pool, "checkout", limit)
