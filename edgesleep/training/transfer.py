@@ -81,12 +81,13 @@ class Transfer:
         pairs = [(wake, ~wake)]
         pairs += [(labels == k, staged & (labels != k)) for k in range(2, len(dataset.classes))]
         means = [rows[group].mean(axis=0) if group.any() else rows.mean(axis=0) for group in (~wake, wake)]
-        offsets = rows - np.array(means)[wake.astype(np.intp)]
+        offsets = rows - means[0]
+        offsets[wake] = rows[wake] - means[1]
         return Moments(
             offsets.T @ offsets / len(rows),
             np.column_stack([_within_nights(rows, nights, *pair) for pair in pairs]),
             means[0],
-            has=np.isfinite(dataset.values[own]).sum(axis=0) > 0,
+            has=np.isfinite(dataset.values)[own].any(axis=0),
             weight=len(rows),
         )
 

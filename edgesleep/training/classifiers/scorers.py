@@ -7,14 +7,13 @@ from collections.abc import Sequence
 from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 from onnx import TensorProto
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.impute import SimpleImputer
 from sklearn.naive_bayes import CategoricalNB, GaussianNB
 from sklearn.neighbors import KNeighborsClassifier
 from sklearn.neural_network import MLPClassifier
-from sklearn.preprocessing import StandardScaler
 
 from edgesleep.samples import Floats
 from edgesleep.training.evaluation.metrics import Ints
@@ -33,8 +32,7 @@ class Scorer(ABC):
     """
 
     def fit(self, values: Floats, labels: Ints) -> Self:
-        scaler = StandardScaler().fit(SimpleImputer(keep_empty_features=True).fit_transform(values))
-        self._mean, self._scale = scaler.mean_.astype(np.float32), scaler.scale_.astype(np.float32)
+        self._mean, self._scale = _mean_and_scale(values)
         self._fit(self.standardise(values), labels)
         return self
 
@@ -50,8 +48,11 @@ class Scorer(ABC):
 
     def standardise(self, values: Floats) -> Floats:
         with np.errstate(over="ignore"):
-            filled = np.where(np.isnan(values), self._mean, values.astype(np.float32))
-            return np.clip((filled - self._mean) / self._scale, -LIMIT, LIMIT).astype(np.float64)
+            rows = values.astype(np.float32)
+            np.copyto(rows, self._mean, where=np.isnan(rows))
+            rows -= self._mean
+            rows /= self._scale
+            return np.clip(rows, -LIMIT, LIMIT, out=rows).astype(np.float64)
 
     @abstractmethod
     def _fit(self, rows: Floats, labels: Ints) -> None: ...
@@ -70,7 +71,10 @@ class Linear(Scorer):
 
     @classmethod
     def scaling(cls, values: Floats) -> Self:
-        return cls().fit(values, np.zeros(len(values), np.int64))
+        whole = cls()
+        whole._mean, whole._scale = _mean_and_scale(values)
+        whole.weights = np.eye(values.shape[1])
+        return whole
 
     def of(self, columns: Sequence[int], weights: Floats) -> "Linear":
         """``weights`` is [columns, scores], for standardised values."""
@@ -218,6 +222,18 @@ class Perceptron(Scorer):
 
 def add_log_votes(graph: Graph, shares: str) -> str:
     return graph.add("Log", graph.add("Add", shares, graph.constant(VOTE_FLOOR)))
+
+
+def _mean_and_scale(values: Floats) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
+    """What scikit-learn's mean imputer and then its scaler find, without their many copies of the table."""
+    missing, count = np.isnan(values), len(values)
+    offsets = np.where(missing, 0.0, values)
+    mean = offsets.sum(axis=0) / np.maximum(count - missing.sum(axis=0), 1)
+    offsets -= mean
+    np.copyto(offsets, 0.0, where=missing)
+    scale = np.sqrt(np.einsum("ij,ij->j", offsets, offsets) / count)
+    scale[scale <= count * np.finfo(np.float64).eps * abs(mean)] = 1  # a constant, but for rounding
+    return mean.astype(np.float32), scale.astype(np.float32)
 
 
 def _shares(labels: Ints) -> Floats:

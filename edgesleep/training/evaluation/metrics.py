@@ -109,7 +109,8 @@ def best_stage_weights(labels: Ints, probabilities: Floats, threshold: float) ->
     """The sleep stages' weights of highest kappa, searched one at a time in two rounds."""
     classes = probabilities.shape[1]
     weights = np.ones(classes - 1)
-    for stage in 2 * list(range(classes - 1) if classes > 3 else range(1, classes - 1)):
+    # Two stages have one ratio between them, which a second round would only find again.
+    for stage in 2 * list(range(classes - 1)) if classes > 3 else range(1, classes - 1):
         trials = np.tile(weights, (len(STAGE_WEIGHTS), 1))
         trials[:, stage] = STAGE_WEIGHTS
         counts = [confusion(labels, decide(probabilities, threshold, trial), classes) for trial in trials]

@@ -88,11 +88,13 @@ def _kappas(values: Floats, labels: Ints, log_prior: Floats, sizes: Ints) -> Flo
     pooled = (1 - SHRINKAGE) * residuals.T @ residuals / len(values) + SHRINKAGE * np.eye(values.shape[1])
     whiten = np.linalg.inv(np.linalg.cholesky(pooled)).T
     best = np.full((len(sizes), len(values)), -np.inf)
-    predicted = np.zeros(best.shape, dtype=np.int64)
+    predicted = np.zeros(best.shape, dtype=np.min_scalar_type(len(means)))
     for label, mean in enumerate(means @ whiten):
         weights = (whiten * mean).cumsum(axis=1)[:, sizes - 1]
         offsets = (mean**2).cumsum()[sizes - 1, None] / 2
-        discriminant = weights.T @ values.T - offsets + log_prior[:, label]
+        discriminant = weights.T @ values.T
+        discriminant -= offsets
+        discriminant += np.ascontiguousarray(log_prior[:, label])
         np.putmask(predicted, discriminant > best, label)
         np.maximum(best, discriminant, out=best)
     return kappa(np.stack([confusion(labels, row, len(means)) for row in predicted]))
