@@ -2,16 +2,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint models bench
+.PHONY: demo test test-parallel test-realtime lint models bench
 
 demo: .venv/.base
 	@$(BIN)/edgesleep demo
 
 # The matrices are small, so more threads only contend.
-test: export OMP_NUM_THREADS = 1
-test: export OPENBLAS_NUM_THREADS = 1
-test: .venv/.dev
+test-parallel test-realtime: export OMP_NUM_THREADS = 1
+test-parallel test-realtime: export OPENBLAS_NUM_THREADS = 1
+
+test: test-parallel
+	@$(MAKE) --no-print-directory test-realtime
+
+test-parallel: .venv/.dev
 	$(BIN)/pytest -m "not realtime" --numprocesses 2 --dist loadfile --no-loadscope-reorder
+
+test-realtime: .venv/.dev
 	$(BIN)/pytest -m realtime
 
 lint: .venv/.dev
@@ -35,8 +41,10 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
 	@touch $@
 
+# pip would compile on one core, and the libraries' own tests too. As in pip, a file that fails is passed over.
 .venv/.dev: pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(BIN)/pip install --quiet --disable-pip-version-check --no-compile --editable '.[dev]'
+	@$(BIN)/python -W ignore -m compileall -qq -j 0 -x '/site-packages/.*/tests/' .venv/lib || true
 	@touch $@ .venv/.base
 
 .venv/.peers: pyproject.toml | $(BIN)/pip

@@ -1,3 +1,4 @@
+import gc
 import os
 from pathlib import Path
 
@@ -11,6 +12,26 @@ settings.load_profile("seeded")
 
 # Unset or empty, D-Bus clients fall back to the machine's own bus, which no test may touch.
 os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = f"unix:path={os.devnull}/no-bus"
+
+# Workers take whole files in order. A long one that starts late leaves the other worker idle at the end.
+LONGEST_FIRST = (
+    "test_accuracy.py",
+    "test_install.py",
+    "test_deploy.py",
+    "training/test_ucvc.py",
+    "cli/commands/test_train.py",
+)
+
+
+def pytest_collection_modifyitems(items):
+    places = {Path(__file__).parent / name: place for place, name in enumerate(LONGEST_FIRST)}
+    items.sort(key=lambda item: places.get(item.path, len(places)))
+
+
+def pytest_collection_finish():
+    """What collecting has imported stays for good, so no later search for garbage need walk through it."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session", autouse=True)
