@@ -42,7 +42,7 @@ def radio(seed: int, speed: float = 1.0) -> Delays:
 
 
 def gaps_of(wearer: Wearer) -> list[Fault]:
-    """Where nothing was recorded, nothing arrives. A strap that sent on with no pulse would be off the body."""
+    """Where nothing was recorded, nothing arrives. A strap that sends on with no pulse is off the body."""
     beats = wearer.beats.tolist()
     return [Fault("lose", a + 1, b - a - 1) for a, b in pairwise(beats) if b - a > EPOCH_S]
 
