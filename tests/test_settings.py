@@ -52,6 +52,7 @@ def test_a_file_from_a_windows_editor_is_read(file, encoding):
         (b"[server]\nport = true", "server.port: expected a whole number"),
         (b"[server]\nport = 70000", "server.port: expected a port"),
         (b"[live]\nprior = 1", "live.prior: expected true or false"),
+        (b'[live]\nadapter = "../hci0"', "live.adapter: expected an adapter's name"),
         (b"sleeper = 1", "sleeper: expected text"),
         (b'time_zone = "Berlin"', "time_zone: expected an IANA time zone"),
         (b"\nsleeper = me", "line 2"),

@@ -22,7 +22,12 @@ _CONNECT_WALL_S = 30.0
 _DISCONNECT_WALL_S = 5.0
 _HANG_UP_S = 5.0  # an H10 ends a link without a bond within two
 _PAIR_AGAIN_S = 60.0
+_LOSS_NEWS_WALL_S = 0.5
 _ATT_NEEDS_PAIRING = {0x05, 0x08, 0x0C, 0x0F}  # too little authentication, authorisation, key or encryption
+
+
+class _NotPairedError(Exception):
+    pass
 
 
 class Link:
@@ -108,22 +113,26 @@ class Link:
         await self._call(lambda: self._client.start_notify(uuid, notified))
 
     async def _call(self, call: Callable[[], Awaitable[T]]) -> T:
-        try:
-            async with asyncio.timeout(CALL_WALL_S):
-                return await call()
-        except BleakError as error:
-            if not _needs_pairing(error):
-                raise
+        with suppress(_NotPairedError):
+            return await self._try(call)
         await self._pair()
+        with suppress(_NotPairedError):
+            return await self._try(call)
+        raise BondError(self.bond.advice("the sensor refuses this computer until they are paired"))
+
+    async def _try(self, call: Callable[[], Awaitable[T]]) -> T:
         try:
             async with asyncio.timeout(CALL_WALL_S):
                 return await call()
         except BleakError as error:
-            if not _needs_pairing(error):
-                raise
-            raise BondError(
-                self.bond.advice("the sensor refuses this computer until they are paired")
-            ) from error
+            if _needs_pairing(error):
+                raise _NotPairedError from error
+            if isinstance(error, BleakDBusError | BleakGATTProtocolError):
+                # A call can fail a moment before the news that the link has gone.
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_LOSS_NEWS_WALL_S):
+                        await self.lost.wait()
+            raise
 
     async def _pair(self) -> None:
         async with self._pairing:

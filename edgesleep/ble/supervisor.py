@@ -26,7 +26,6 @@ _POLL = 0.5, 0.02
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S, _PAUSE_WALL_S = 1.0, 15.0, 0.005
 
 _STOP_WALL_S = 3.0
-_LOSS_NEWS_WALL_S = 0.5
 _BACKLOG = 4096  # events, or some hours
 _BATTERY_LEVEL = "00002a19-0000-1000-8000-00805f9b34fb"
 
@@ -161,8 +160,6 @@ class _Supervisor:
             try:
                 await unless(link.lost, self._listen(link))
             except FAILURES:
-                # A call can fail a moment before the news that the link has gone.
-                await unless(link.lost, asyncio.sleep(0 if link.settled else _LOSS_NEWS_WALL_S))
                 if not link.lost.is_set():
                     raise
             if not link.settled:
@@ -208,7 +205,7 @@ class _Supervisor:
             raise SensorError(f"no data for {silent_s:.0f} s")
 
     async def _release(self, link: Link, failed: bool) -> None:
-        if link.heard_s is not None:
+        if link.heard_s is not None and not self._bond.keeps_hanging_up:
             self._pause_s = _FIRST_PAUSE_S
         # A failed link would not answer, and closing it ends its streams.
         for feed in () if failed else self._feeds:

@@ -1,5 +1,9 @@
 """`live` against sensors that want a bond, on a simulated BlueZ that cannot pair without an agent."""
 
+import json
+import sqlite3
+from contextlib import closing
+
 from tests.radio import Run, during, finish, needs_bus
 
 pytestmark = needs_bus
@@ -7,6 +11,11 @@ pytestmark = needs_bus
 
 def story(run, *events):
     return [line["event"] for line in run.seen() if line["event"] in events]
+
+
+def stored_advice(run):
+    with closing(sqlite3.connect(run.folder / "edgesleep/nights.db")) as database:
+        return json.loads(database.execute("select status from sleepers").fetchone()[0]).get("advice")
 
 
 def test_the_agent_accepts_only_the_sensor_and_is_there_again_after_bluez_restarts(tmp_path):
@@ -34,11 +43,14 @@ def test_a_plain_strap_that_ends_every_link_without_a_bond_is_paired(tmp_path):
     assert "no_signal" not in during(run.night(6), 60, 180)
 
 
-def test_the_log_says_what_to_do_until_pairing_succeeds(tmp_path):
+def test_the_log_and_the_page_say_what_to_do_until_pairing_succeeds(tmp_path):
     with Run(tmp_path, "--hours 0.125 --fault pair@0 --fault unpairable@0+100 -- live --json") as run:
         run.reach(60)
         assert "no acceleration, because pairing failed" in run.err
         assert "bluetoothctl remove C2:00:00:00:00:01" in run.err
+        assert "pairing failed" in stored_advice(run)
+        run.reach(400)
+        assert not stored_advice(run)
         night = run.wait().night(15)
     assert run.err.count("bluetoothctl remove") == 1
     assert during(night, 60, 270, "model") == {"rr"}

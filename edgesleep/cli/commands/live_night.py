@@ -85,7 +85,7 @@ class _Terminal:
     def introduce(self, sensor: Sensor, model: Model | None) -> None:
         self.note(f"connecting to {sensor}")
         uses_motion = model is None or bool(model.signals & {"counts", "acceleration"})
-        if uses_motion and "acceleration" in sensor.device.signals:
+        if uses_motion and "acceleration" in sensor.device.signals and sensor.device.worn_on != "wrist":
             place = sensor.device.worn_on or "rest of the body"
             self.note(
                 f"the motion models learned from wrists, and are unmeasured on the {place}; "

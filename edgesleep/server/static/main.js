@@ -17,7 +17,8 @@ function showLink(status) {
   const battery = status?.battery_percent != null && `battery ${status.battery_percent}%`;
   say("#link", fresh ? [status.sensor, link, battery].filter(Boolean).join(" · ") : "Not recording");
   $("#link").classList.toggle("connected", Boolean(fresh && status.connected));
-  notice("#advice", fresh && status.advice ? `Sensor: ${status.advice}.` : "");
+  const advice = fresh && status.advice;
+  notice("#advice", advice ? `${advice[0].toUpperCase()}${advice.slice(1)}.` : "");
 }
 
 async function load() {
