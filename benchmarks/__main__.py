@@ -18,6 +18,7 @@ BENCHMARKS = {
     "reading": None,
     "load": None,
     "bedside": None,
+    "endurance": None,
     "eeg": None,
     "page": None,
     "accuracy": ".",

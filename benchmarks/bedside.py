@@ -6,7 +6,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-SPEED = "300"
+SPEED = "100000"  # an upper limit: the night waits for `live`
 
 with tempfile.TemporaryDirectory() as name:
     folder = Path(name)

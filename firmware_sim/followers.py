@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
-_FIRST_LOOK_S, _SLOWEST_LOOK_S = 50e-6, 5e-3
+_FIRST_LOOK_S, _SLOWEST_LOOK_S = 150e-6, 10e-3
 
 
 class Followers:

@@ -11,6 +11,7 @@ import struct
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -84,8 +85,12 @@ class Run:
         while not condition():
             assert time.monotonic() < deadline, self.err
             for _ in range(every):
-                self._steps.send(b".")
-                assert self._steps.recv(1), self.err
+                assert self._step(), self.err
+
+    def _step(self):
+        with suppress(ConnectionError):  # the command has ended
+            self._steps.send(b".")
+            return self._steps.recv(1)
 
     def wait(self):
         """Let the night go on until the command ends."""

@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import signal
 import subprocess
 import sys
@@ -13,22 +12,16 @@ from pathlib import Path
 import pytest
 
 from firmware_sim.cli import main
+from tests.radio import PATIENCE_S, needs_bus
 
-pytestmark = [
-    pytest.mark.skipif(
-        sys.platform != "linux" or not shutil.which("dbus-daemon"), reason="needs Linux and dbus-daemon"
-    ),
-    # The simulated night follows the wall clock, so a client on a busy machine can miss its moment.
-    pytest.mark.realtime,
-    pytest.mark.flaky(reruns=2),
-]
+pytestmark = needs_bus
 RUN = [sys.executable, "-m", "firmware_sim", "run"]
 CLIENT = """
-import asyncio, os, signal, subprocess, sys
+import asyncio, os, signal, subprocess, sys, time
 from bleak import BleakAdapter, BleakClient, BleakError, BleakScanner
 from firmware_sim.profiles import *
 START = bytes.fromhex("02 00 00 01 82 00 01 01 0e 00")
-def find(timeout=20):
+def find(timeout=600):
     return BleakScanner.find_device_by_filter(lambda *_: True, timeout)
 async def main():
     over = asyncio.Event()
@@ -38,13 +31,18 @@ asyncio.run(main())
 """
 
 
+FOLLOW = """
+    from edgesleep.ble.clock import follow_simulator, uptime
+    assert follow_simulator()"""
+
+
 def client(body):
     return [sys.executable, "-c", CLIENT.format(textwrap.indent(textwrap.dedent(body), "    "))]
 
 
 def run(options, command, status=0):
     done = subprocess.run(
-        [*RUN, *options.split(), "--", *command], capture_output=True, text=True, timeout=90
+        [*RUN, *options.split(), "--", *command], capture_output=True, text=True, timeout=PATIENCE_S
     )
     assert done.returncode == status, done.stderr
     return done.stdout.splitlines()
@@ -70,6 +68,45 @@ def test_a_night_is_delivered_whole_before_the_interrupt(tmp_path):
         ("stop", 3600),
         ("disconnect", 3600),
     ]
+
+
+@pytest.mark.parametrize("work", ["sum(range(10**7))", "await asyncio.to_thread(sum, range(10**7))"])
+def test_the_night_waits_for_a_follower_at_work(work):
+    body = f"""
+    async with BleakClient(await find()) as link:
+        arrivals = []
+        await link.start_notify(HEART_RATE, lambda *_: arrivals.append(uptime()))
+        began = uptime()
+        await asyncio.sleep(100)
+        {work}
+        print(uptime() - began)
+        await over.wait()
+        print([arrival - began for arrival in arrivals])
+    """
+    after_work, arrivals = run("--hours 0.1 --speed 100000", client(FOLLOW + body))
+    assert float(after_work) == 100
+    assert json.loads(arrivals) == list(range(1, 361))
+
+
+def test_the_speed_is_an_upper_limit_for_a_follower():
+    body = """
+    async with BleakClient(await find()) as link:
+        await link.start_notify(HEART_RATE, lambda *_: None)
+        began = time.monotonic()
+        await asyncio.sleep(100)
+        print(time.monotonic() - began)
+    """
+    assert float(run("--hours 0.1 --speed 100", client(FOLLOW + body))[0]) > 0.9
+
+
+def test_a_followers_timers_go_on_after_the_simulator_is_killed():
+    body = """
+    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+    os.kill(os.getppid(), signal.SIGKILL)
+    await asyncio.sleep(0.2)
+    print("woke")
+    """
+    assert run("--hours 0.1", client(FOLLOW + body), status=-9) == ["woke"]
 
 
 def test_every_device_is_in_the_scan_with_its_own_table():
@@ -104,12 +141,13 @@ def test_pairing_a_drop_a_stall_and_a_restart():
         return link, fell
     async def trouble(link):
         while True:
-            try: await asyncio.wait_for(link.write_gatt_char(PMD_CONTROL, START, response=True), 0.5)
+            try: await asyncio.wait_for(link.write_gatt_char(PMD_CONTROL, START, response=True), 10)
             except (BleakError, TimeoutError) as error: return repr(error), link.is_connected
-            await asyncio.sleep(0.02)
+            await asyncio.sleep(2)
     link, fell = await connect()
     print(await trouble(link))
-    await link.pair()
+    from edgesleep.ble import agent
+    await agent.pair("/org/bluez/hci0/dev_C2_00_00_00_00_01")
     await fell.wait()
     await link.disconnect()
     link, fell = await connect()
@@ -118,12 +156,12 @@ def test_pairing_a_drop_a_stall_and_a_restart():
     link, fell = await connect()
     print(await trouble(link), fell.is_set())
     while "ServiceUnknown" in repr(await asyncio.gather(find(), return_exceptions=True)):
-        await asyncio.sleep(0.05)
+        await asyncio.sleep(5)
     link, fell = await connect()
     await link.write_gatt_char(PMD_CONTROL, START, response=True)
     """
     faults = "--fault pair@0 --fault drop@50+40 --fault stall@170 --fault restart@320+30"
-    unpaired, stalled, restarted = run(f"--hours 1 --speed 100 {faults}", client(body))
+    unpaired, stalled, restarted = run(f"--hours 1 --speed 100000 {faults}", client(FOLLOW + body))
     assert "Not paired" in unpaired
     assert stalled == "('TimeoutError()', True)"
     assert "ServiceUnknown" in restarted or "NoReply" in restarted
@@ -147,7 +185,7 @@ def test_a_killed_client_leaves_the_link_held_and_the_stream_running():
         await link.write_gatt_char(PMD_CONTROL, START, response=True)
         print((await replies.get()).hex(" "))
     """
-    assert run("--hours 1 --speed 20", client(body)) == ["None", "f0 02 00 06 00"]
+    assert run("--hours 1", client(body)) == ["None", "f0 02 00 06 00"]
 
 
 def test_the_commands_status_is_ours_and_the_bus_is_removed():
@@ -157,16 +195,22 @@ def test_the_commands_status_is_ours_and_the_bus_is_removed():
 
 @pytest.mark.parametrize(("number", "status"), [("SIGINT", 130), ("SIGTERM", 143), ("SIGKILL", -9)])
 def test_nothing_outlives_the_simulator(number, status):
-    command = [*RUN, "--hours", "0.1", "--", "sh", "-c", "echo $DBUS_SYSTEM_BUS_ADDRESS; exec sleep 60"]
+    # Not a shell, which loses a SIGINT that comes just before its `exec`.
+    script = (
+        "import os, signal; signal.signal(signal.SIGINT, signal.SIG_DFL); "
+        "print(os.environ['DBUS_SYSTEM_BUS_ADDRESS'], flush=True); signal.pause()"
+    )
+    command = [*RUN, "--hours", "0.1", "--", sys.executable, "-c", script]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as simulator:
         folder = Path(simulator.stdout.readline().strip().removeprefix("unix:path=")).parent
         assert folder.exists()
         os.kill(simulator.pid, getattr(signal, number))
-        simulator.communicate(timeout=30)  # the pipe closes only when the command has gone too
+        simulator.communicate(timeout=PATIENCE_S)  # the pipe closes only when the command has gone too
     assert simulator.returncode == status
-    for _ in range(200):  # the folder goes after the daemon
-        time.sleep(0.05 * folder.exists())
-    assert not folder.exists()
+    deadline = time.monotonic() + PATIENCE_S
+    while folder.exists():  # it goes after the daemon
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 @pytest.mark.parametrize(

@@ -5,12 +5,11 @@ import json
 import pytest
 
 from edgesleep.cli import main
-from tests.cli.commands import test_live
-from tests.cli.commands.test_live import during, finish
+from tests.radio import during, finish, needs_bus
 
-pytestmark = test_live.pytestmark
+pytestmark = needs_bus
 
-NIGHT = "--hours 1 --speed 200 --fault up@1500+1200"
+NIGHT = "--hours 1 --fault up@1500+1200"
 
 
 def replayed(capsys, *words):
