@@ -87,7 +87,7 @@ class Transfer:
             offsets.T @ offsets / len(rows),
             np.column_stack([_within_nights(rows, nights, *pair) for pair in pairs]),
             means[0],
-            has=np.isfinite(dataset.values)[own].any(axis=0),
+            has=np.isfinite(dataset.values)[own].sum(axis=0) > 0,
             weight=len(rows),
         )
 
