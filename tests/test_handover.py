@@ -43,7 +43,8 @@ def models(monkeypatch):
 def night(without_counts, racing=()):
     time = np.arange(0, EPOCHS * 30.0, 5)
     kept = time[~np.isin(time // 30, without_counts)]
-    return Counts(kept, np.ones(len(kept))), HeartRate(time, 60.0 + 30 * np.isin(time // 30, racing))
+    bpm = 60 + time % 10 / 1e3  # one that never varied would be a sensor on a table
+    return Counts(kept, np.ones(len(kept))), HeartRate(time, bpm + 30 * np.isin(time // 30, racing))
 
 
 def letters(states):
