@@ -33,7 +33,6 @@ class _Signal:
     stamped: bool
     times: list[Floats] = field(default_factory=list)
     values: list[Column] = field(default_factory=list)
-    packets: int = 0
     added_s: float = -math.inf
     released_s: float = -math.inf
     epoch_end_s: float = 0.0
@@ -82,11 +81,9 @@ class Collector:
             self._doubt(now_s)
         signal.times.append(time)
         signal.values.append(values)
-        signal.added_s, signal.packets = float(time[-1]), signal.packets + 1
+        signal.added_s = float(time[-1])
         if stamped:
             self._stamped_s, self._stamped_at_s = max(self._stamped_s, signal.added_s), now_s
-        else:  # a simulated sensor takes a second over each reading, which beats alone do not show
-            self.clock.witness(signal.packets)
         self._due |= self._may_close_epoch(signal)
         if (self._due and now_s >= self._doubt_until_s) or len(signal.times) >= _MOST_PACKETS:
             self.flush()

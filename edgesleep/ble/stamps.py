@@ -18,8 +18,8 @@ _SLEW = 500e-6  # 25 times a sensor's drift, yet only 0.5 ms in a beat interval
 _RATE_TOLERANCE = 0.1  # sample rates are up to 2 % off; a larger difference means lost samples
 
 # How long packets must stay equally late before that is put down to their stamps, and not to a backlog.
-_STAMPS_PATIENCE_S = 20.0  # under the monitor's grace, so that samples placed too early still reach an epoch
-_CHAIN_PATIENCE_S = 5.0  # a sum of intervals falls behind with every lost packet
+_STAMPS_PATIENCE = 20.0, 2.0  # under the monitor's grace, so that samples placed early still reach an epoch
+_CHAIN_PATIENCE = 5.0, 0.25  # a sum of intervals falls behind with every lost packet
 
 
 class StampClock:
@@ -30,10 +30,10 @@ class StampClock:
     Late ones prove nothing until they have kept the sensor's own pace for a while.
     """
 
-    def __init__(self, clock: NightClock, patience_s: float = _STAMPS_PATIENCE_S) -> None:
+    def __init__(self, clock: NightClock, patience: tuple[float, float] = _STAMPS_PATIENCE) -> None:
         self._clock = clock
         self._window_s, self._settling_s = clock.span(_WINDOW_S), clock.span(_SETTLING_S)
-        self._step_s, self._patience_s = clock.span(*_STEP), clock.span(patience_s)
+        self._step_s, self._patience_s = clock.span(*_STEP), clock.span(*patience)
         self._least: deque[tuple[float, float]] = deque()  # arrival and offset, both rising
         self._first_s, self._last_s, self._offset_s = 0.0, math.inf, 0.0
         self._lag: tuple[float, float] | None = None  # the arrival and stamp that began a run of late ones
@@ -105,7 +105,7 @@ class BeatChain:
     """Times for beats that come without stamps: their running sum serves as the sensor's clock."""
 
     def __init__(self, clock: NightClock) -> None:
-        self._stamps = StampClock(clock, _CHAIN_PATIENCE_S)
+        self._stamps = StampClock(clock, _CHAIN_PATIENCE)
         self._sum_s = 0.0
 
     def place(self, intervals_ms: Sequence[float], stamp_ns: int = 0) -> list[float]:
