@@ -98,7 +98,7 @@ def _simulate(folder: Path, arguments: list[str]) -> subprocess.Popen[str]:
 
 
 def _check(process: subprocess.Popen[str], folder: Path) -> None:
-    assert process.returncode == 0, (folder / "err").read_text()[-3000:]
+    assert process.returncode == 0, f"status {process.returncode}: {(folder / 'err').read_text()[-3000:]}"
     with closing(sqlite3.connect(folder / "nights.db")) as connection:
         assert connection.execute("PRAGMA integrity_check").fetchall() == [("ok",)]
 
@@ -127,6 +127,7 @@ def main(count: int) -> None:
         scored = sum(line["final"] and line["p_wake"] is not None for line in outcome.stored)
         wall_s = time.monotonic() - began
         print(f"{count} {name} in {wall_s:.0f} s: {outcome.epoch_count} epochs, {scored} scored")
+        print(f"  {len(outcome.stored)} states stored, {len(outcome.printed)} printed")
         print("  states: " + ", ".join(f"{number} {fault}" for fault, number in outcome.faults().items()))
         usages = outcome.usages
         parts = [usages[len(usages) * n // _PARTS : len(usages) * (n + 1) // _PARTS] for n in range(_PARTS)]

@@ -50,23 +50,25 @@ def wait_for(text: str, out: Path, steps: socket.socket) -> None:
 
 
 chance, kills, clock = random.Random(0), int(sys.argv[1]), os.environ["EDGESLEEP_CLOCK"]
-with socket.socket(socket.AF_UNIX) as steps:
-    steps.connect(f"{clock}/steps")
-    Database("warm.db").close()
-    for number in range(kills + 1):
-        out, last = Path(f"out-{number:05}"), number == kills
-        pid = start(out, steps)
-        if scoring := number % 10 == 0 or last:
-            wait_for('"model"', out, steps)
-            print(json.dumps([number, *usage(pid)]), flush=True)
-        elif number % 2:
-            wait_for("\n", out, steps)
-        # Steps that last are those of starting, connecting, scoring and storing: most kills fall in one.
-        within_wall_s = chance.uniform(0, 0.02 if scoring or number % 2 else 0.2)
-        for _ in range(chance.randrange(1, 40)):
-            if not step(steps, within_wall_s):
-                break
-        if last:
-            steps.close()
-        os.kill(pid, signal.SIGTERM if last else signal.SIGKILL)
-        assert os.waitstatus_to_exitcode(os.waitpid(pid, 0)[1]) == (0 if last else -signal.SIGKILL)
+steps = socket.socket(socket.AF_UNIX)
+steps.connect(f"{clock}/steps")
+Database("warm.db").close()
+for number in range(kills + 1):
+    out, last = Path(f"out-{number:05}"), number == kills
+    pid = start(out, steps)
+    if scoring := number % 10 == 0 or last:
+        wait_for('"model"', out, steps)
+        print(json.dumps([number, *usage(pid)]), flush=True)
+    elif number % 2:
+        wait_for("\n", out, steps)
+    # Steps that last are those of starting, connecting, scoring and storing: most kills fall in one.
+    within_wall_s = chance.uniform(0, 0.02 if scoring or number % 2 else 0.2)
+    for _ in range(chance.randrange(1, 40)):
+        if not step(steps, within_wall_s):
+            break
+    os.kill(pid, signal.SIGTERM if last else signal.SIGKILL)
+    while not (ended := os.waitpid(pid, os.WNOHANG if last else 0))[0]:
+        time.sleep(0.05)  # it may need time to stop, but the night no longer waits for it as it exits
+        step(steps)
+    assert os.waitstatus_to_exitcode(ended[1]) == (0 if last else -signal.SIGKILL)
+steps.detach()  # hold the night until this process has gone, or its end would interrupt it

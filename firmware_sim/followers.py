@@ -49,7 +49,7 @@ class Followers:
             time.sleep(pause_s)  # the loop cannot sleep for less than a millisecond
             pause_s = min(1.5 * pause_s, _SLOWEST_LOOK_S)
             owing = {follower for follower in owing if not self._answered(follower)}
-            pids = [self._daemon, *self._pids.values()]
+            pids = [self._daemon, *filter(None, self._pids.values())]  # 0 is one in another namespace
             used = _cpu_times(pids)
             await asyncio.sleep(0)  # the loop notices messages,
             await asyncio.sleep(0)  # and has handled them
