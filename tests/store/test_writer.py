@@ -47,7 +47,7 @@ def by_file(path, heart, start):
 
 
 def by_radio(path, heart, start):
-    async def choose(_):
+    async def choose(*_, **__):
         return remembered("C2:00", "Strap", "Polar H10")
 
     async def stream(sensor, clock, stop):
