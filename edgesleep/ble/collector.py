@@ -10,6 +10,7 @@ import numpy as np
 from edgesleep.ble.clock import NightClock
 from edgesleep.ble.events import Event, Notice, Samples, Tick
 from edgesleep.ble.order import in_order, reading_steps, sample_steps
+from edgesleep.ble.pulse_hints import PulseHints
 from edgesleep.errors import FrameError
 from edgesleep.samples import EPOCH_S, Chunk, Floats, Intervals
 
@@ -64,6 +65,7 @@ class Collector:
     def __init__(self, clock: NightClock, emit: Callable[[Event], None]) -> None:
         self.clock = clock
         self.emit = emit
+        self.hints = PulseHints()  # one feed's pulse intervals tell of another's heart rate
         self._signals: dict[type[Chunk], _Signal] = {}
         self._due = False
         self._doubt_from_s = self._doubt_until_s = self._arrival_s = -math.inf

@@ -6,7 +6,6 @@ from typing import NamedTuple
 from edgesleep.ble.collector import Collector
 from edgesleep.ble.feed import Feed
 from edgesleep.ble.link import Link
-from edgesleep.ble.pulse_hints import hints_of
 from edgesleep.ble.stamps import BeatChain
 from edgesleep.errors import FrameError
 from edgesleep.samples import Contact, HeartRate, Intervals
@@ -52,7 +51,7 @@ class HeartRateFeed(Feed):
     def __init__(self, collector: Collector, *, optical: bool = False) -> None:
         super().__init__(collector)
         self._optical = optical
-        self._hints = hints_of(collector)
+        self._hints = collector.hints
         self._chain: BeatChain | None = None
         self._beatless = 0
         self._packets = 0

@@ -8,7 +8,6 @@ import numpy as np
 from edgesleep.ble import pmd_control as control
 from edgesleep.ble import pmd_frames
 from edgesleep.ble.collector import Collector
-from edgesleep.ble.pulse_hints import hints_of
 from edgesleep.ble.stamps import BeatChain, SampleClock
 from edgesleep.samples import Acceleration, Chunk, Ecg, Intervals
 
@@ -54,7 +53,7 @@ class Receiver:
         else:
             values, keep = frame.samples["interval_ms"], pmd_frames.trustworthy(frame.samples)
             time, values = np.array(self._times.place(values.tolist(), frame.stamp_ns))[keep], values[keep]
-            hints_of(self._collector).see_pulses(self.heard_s, frame.samples)
+            self._collector.hints.see_pulses(self.heard_s, frame.samples)
         self._collector.add(self.stream.kind, time, values)
 
     def _check_axes(self, posture_mg: list[float]) -> None:

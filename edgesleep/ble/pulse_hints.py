@@ -1,12 +1,10 @@
 """What a heart rate and the flags of pulse intervals tell together: a held rate, and doubt of contact."""
 
 import math
-from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from edgesleep.ble import pmd_frames
-from edgesleep.ble.collector import Collector
 from edgesleep.signals.wear import CANNOT_TELL, DOUBTS_CONTACT
 
 _NO_RATE_S = 10.0  # a worn sensor loses the pulse for a few seconds now and then
@@ -44,11 +42,3 @@ class PulseHints:
             self._has_doubted = True
             return DOUBTS_CONTACT
         return CANNOT_TELL if self._has_doubted else None
-
-
-_HINTS: WeakKeyDictionary[Collector, PulseHints] = WeakKeyDictionary()
-
-
-def hints_of(collector: Collector) -> PulseHints:
-    """The one that all feeds of a sensor share."""
-    return _HINTS.setdefault(collector, PulseHints())
