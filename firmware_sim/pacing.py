@@ -13,19 +13,17 @@ from firmware_sim.followers import Followers
 _STEPS_A_WALL_S = 64
 _LONGEST_STEP_S = 1.0
 _ADVERTISE_EVERY_S = 0.5
-_BOOTED_EARLIER_S = 3600.0  # `live` doubts the wall clock just after a boot, which must not change a run
 
 
 @contextmanager
 def paced(speed: float, bus: Path) -> Iterator["Pacing"]:
     """Offer the time in the folder of the bus's socket.
 
-    ``time`` holds three doubles: the uptime, how much earlier than the real computer the simulated one
-    booted, and the time of night. ``steps`` is the socket of `Followers`.
+    ``time`` holds two doubles, the uptime and the time of night. ``steps`` is the socket of `Followers`.
     """
     with bus.with_name("time").open("w+b") as file:
-        file.truncate(24)
-        shared = memoryview(mmap.mmap(file.fileno(), 24)).cast("d")
+        file.truncate(16)
+        shared = memoryview(mmap.mmap(file.fileno(), 16)).cast("d")
     with closing(Followers(bus.with_name("steps"), bus)) as followers:
         yield Pacing(speed, shared, followers)
 
@@ -38,8 +36,7 @@ class Pacing:
 
     def __init__(self, speed: float, shared: "memoryview[float]", followers: Followers) -> None:
         self._speed, self._shared, self._followers = speed, shared, followers
-        self._uptime_s = shared[0] = round(time.clock_gettime(time.CLOCK_BOOTTIME)) + _BOOTED_EARLIER_S
-        shared[1] = _BOOTED_EARLIER_S
+        self._uptime_s = shared[0] = float(round(time.clock_gettime(time.CLOCK_BOOTTIME)))
         self._began_s: float | None = None
         self._advertised_s: float | None = None
         self._deadline = time.monotonic()
@@ -71,4 +68,4 @@ class Pacing:
             self._deadline = max(self._deadline, time.monotonic() - 1 / _STEPS_A_WALL_S)
         await asyncio.sleep(self._deadline - time.monotonic())
         self._uptime_s += step_s
-        self._shared[0], self._shared[2] = self._uptime_s, self.due_s() or 0.0
+        self._shared[0], self._shared[1] = self._uptime_s, self.due_s() or 0.0

@@ -73,7 +73,7 @@ class Run:
 
     @property
     def time_s(self):
-        return struct.unpack("3d", self._time.read_bytes())[2]
+        return struct.unpack("2d", self._time.read_bytes())[1]
 
     def reach(self, time_s):
         """Let the night go on to this time, and hold it there."""

@@ -31,8 +31,8 @@ class SimulatedTime:
         return self._shared[0] + (0.0 if self._gone_at is None else time.monotonic() - self._gone_at)
 
     def lead_s(self) -> float:
-        """How far the simulator's wall clock is ahead of the real one."""
-        return self.now() - self._shared[1] - time.clock_gettime(time.CLOCK_BOOTTIME)
+        """How far the simulator's clocks are ahead of the real ones."""
+        return self.now() - time.clock_gettime(time.CLOCK_BOOTTIME)
 
     def _answer(self) -> None:
         with suppress(OSError):
