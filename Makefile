@@ -2,23 +2,16 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-parallel test-realtime lint models bench
+.PHONY: demo test lint models bench
 
 demo: .venv/.base
 	@$(BIN)/edgesleep demo
 
 # The matrices are small, so more threads only contend.
-test-parallel test-realtime: export OMP_NUM_THREADS = 1
-test-parallel test-realtime: export OPENBLAS_NUM_THREADS = 1
-
-test: test-parallel
-	@$(MAKE) --no-print-directory test-realtime
-
-test-parallel: .venv/.dev
-	$(BIN)/pytest -m "not realtime" --numprocesses 2 --dist loadfile --no-loadscope-reorder
-
-test-realtime: .venv/.dev
-	$(BIN)/pytest -m realtime
+test: export OMP_NUM_THREADS = 1
+test: export OPENBLAS_NUM_THREADS = 1
+test: .venv/.dev
+	$(BIN)/pytest --numprocesses 2 --dist loadfile --no-loadscope-reorder
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -35,6 +35,8 @@ BENCHMARKS = {
     "sampling": ".",
     "handover": "sleep-accel",
     "home": ".",
+    "wear": ".",
+    "radio": "slpdb",
 }
 
 if unknown := [name for name in sys.argv[1:] if name not in BENCHMARKS]:

@@ -15,6 +15,7 @@ os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = f"unix:path={os.devnull}/no-bus"
 
 # Workers take whole files in order. A long one that starts late leaves the other worker idle at the end.
 LONGEST_FIRST = (
+    "cli/commands/test_live.py",
     "test_accuracy.py",
     "test_install.py",
     "test_deploy.py",

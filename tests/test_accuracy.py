@@ -102,9 +102,12 @@ def test_raw_samples_of_another_cohort_through_the_monitor(data):
     assert not_worn <= 0.005 * len(pairs)
 
 
-@pytest.mark.parametrize(("cohort", "left_out"), [("sleep-accel", "heart_rate"), ("slpdb", None)])
+@pytest.mark.parametrize(
+    ("cohort", "left_out"),
+    [("sleep-accel", "heart_rate"), ("sleep-accel", "counts"), ("slpdb", None), ("cgmh", None)],
+)
 def test_sleep_is_not_taken_for_non_wear(data, cohort, left_out):
-    """A pulse can only lengthen the wait, so counts alone are the harder case."""
+    """Without a pulse, stillness counts sooner. Without movement, a steady pulse may seem frozen."""
     worn = []
     for recording in read_cohort(data / cohort):
         # Wear depends on which signals are read, not on features or models, so one feature of each will do.

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, Protocol
 from zoneinfo import ZoneInfo
 
-from edgesleep.ble.clock import NightClock, uptime
+from edgesleep.ble.clock import NightClock, follow_simulator, uptime
 from edgesleep.ble.discovery import Sensor, await_sensor, choose, remembered
 from edgesleep.ble.events import Battery, Event, LinkState
 from edgesleep.ble.supervisor import stream, unless
@@ -68,7 +68,7 @@ class Service:
         self._model = load_model(self._limits.model) if self._limits.model else None
         self._store = BackloggedStore(options.settings, screen.note)
         self._profile = StoredProfile()  # as last read, for a night that begins while the store is stalled
-        self._wall = ClockWatch(screen.note, simulated=options.speed != 1)
+        self._wall = ClockWatch(screen.note, simulated=options.speed != 1 or follow_simulator())
         self._clock = NightClock(options.speed)
         self._night: OpenNight | None = None
         self._taken_off = False

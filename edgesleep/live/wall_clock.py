@@ -76,7 +76,7 @@ class ClockWatch:
 
     def has_passed(self, wall_s: float) -> None:
         """An earlier process saw this time."""
-        self._far_behind = wall_s - time.time() > _FAR_BEHIND_S
+        self._far_behind = wall_s - unix_time() > _FAR_BEHIND_S
 
     def check(self) -> bool:
         """Look again. If `doubt` has changed, say so and return True."""
