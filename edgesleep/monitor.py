@@ -245,8 +245,9 @@ class Monitor:
         """May change a model's probabilities before the epoch is called."""
         return probabilities
 
-    def _answered(self, row: Row, state: State, bedtime_s: float | None) -> None:
-        """Is shown each state. ``bedtime_s`` is where the prior begins, if that is not lights off."""
+    def _answered(self, row: Row, state: State, bedtime_s: float | None, up: bool) -> State:
+        """Is shown each state, and returns it. ``bedtime_s`` is where the prior begins, if not lights off."""
+        return state
 
     def _refuse_if_finished(self) -> None:
         if self._finished:
@@ -261,12 +262,11 @@ class Monitor:
         since = night_epoch(row.epoch * EPOCH_S, self._bedtime.origin_s) if self._prior else None
         answer = self._predict(row, since)
         state = self._call(row, since, answer)
+        up = answer.up if answer else self._is_up(row, False)
         if not row.final:
-            up = answer.up if answer else self._is_up(row, False)
             self._bedtime.see(row.epoch, up=up, asleep=state.state == "sleep" if state.model else None)
         origin_s = self._bedtime.origin_s
-        self._answered(row, state, None if origin_s == self._lights_off_s else origin_s)
-        return state
+        return self._answered(row, state, None if origin_s == self._lights_off_s else origin_s, up)
 
     def _call(self, row: Row, since: int | None, answer: _Answer | None) -> State:
         time = row.epoch * EPOCH_S

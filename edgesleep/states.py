@@ -2,9 +2,18 @@
 
 from dataclasses import dataclass, field
 from datetime import datetime
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 StateName: TypeAlias = Literal["wake", "sleep", "not_worn", "no_signal"]
+
+
+class Signs(NamedTuple):
+    """What an epoch showed besides its state, which a night's figures need. None where it is unknown."""
+
+    counts: float | None = None
+    bpm: float | None = None
+    up: bool | None = None
+    rmssd_ms: float | None = None
 
 
 @dataclass(frozen=True, slots=True)
@@ -28,6 +37,8 @@ class State:
     """Given only by a staging model. It is ``W`` exactly when the state is ``wake``."""
     p_stage: dict[str, float] | None = field(default=None, hash=False)
     """The probability of each of that model's stages."""
+    _signs: Signs | None = field(default=None, compare=False, repr=False, kw_only=True)
+    """Carried from `score` to `find_nights`. It is no part of the answer."""
 
     def to_dict(self) -> dict[str, Any]:
         """The object that ``--json`` prints."""

@@ -25,6 +25,13 @@ class Summary:
         not_worn_min: minutes in which the sensor was not worn, likewise.
         stage_min: minutes in each stage, if the model gives stages.
         rem_latency_min: scored minutes from the first sleep to the first REM.
+        out_of_bed_min: minutes up or out of range between bedtime and rising, which count as wake.
+        time_in_bed_min: minutes from bedtime to rising, less those out of bed.
+        sleeping_hr_bpm: the heart rate during sleep.
+        lowest_hr_bpm: its lowest sustained value.
+        rmssd_ms: the variation from beat to beat during sleep.
+
+    The last five need hindsight, so a `Night` has them and `summarize` leaves them None.
     """
 
     total_sleep_min: float | None
@@ -36,6 +43,11 @@ class Summary:
     not_worn_min: float
     stage_min: dict[str, float] | None = field(default=None, hash=False)
     rem_latency_min: float | None = None
+    out_of_bed_min: float | None = None
+    time_in_bed_min: float | None = None
+    sleeping_hr_bpm: float | None = None
+    lowest_hr_bpm: float | None = None
+    rmssd_ms: float | None = None
 
 
 def summarize(states: Iterable[State], lights_off_s: float = 0.0) -> Summary:

@@ -29,6 +29,9 @@ class Night:
 
     states: tuple[State, ...]
     summary: Summary
+    bedtime_s: float | None = None
+    rising_s: float | None = None
+    nap: bool = False
 
     @property
     def start(self) -> datetime | None:

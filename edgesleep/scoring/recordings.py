@@ -3,6 +3,7 @@
 import logging
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from typing import Any
@@ -147,9 +148,10 @@ class Replay(TracingMonitor):
         rows, self._held = self._held, []
         return super()._answer(rows)
 
-    def _answered(self, row: Row, state: State, bedtime_s: float | None) -> None:
+    def _answered(self, row: Row, state: State, bedtime_s: float | None, up: bool) -> State:
         if self._trace and is_within(state, self._reached_s):
-            super()._answered(row, state, bedtime_s)
+            super()._answered(row, state, bedtime_s, up)
+        return replace(state, _signs=self._signs(row, state, up))
 
 
 def model_for(recording: Recording, model: ModelSource | None) -> tuple[ModelSource | None, str | None]:

@@ -14,7 +14,7 @@ from edgesleep.monitor import Monitor
 from edgesleep.odds import shifted
 from edgesleep.personal.profile import LearningError, Profile, build
 from edgesleep.samples import Floats
-from edgesleep.states import State
+from edgesleep.states import Signs, State
 
 NIGHT_EPOCH = "night_epoch"
 """Kept with an epoch's features when its place in the prior does not follow from lights off."""
@@ -28,6 +28,15 @@ class Entry:
     feature_names: tuple[str, ...] = ()
     features: bytes | None = None
     """Little-endian float32, for a final state that a model gave."""
+    up: bool | None = None
+    """Whether the person was plainly up. None if the epoch was not scored."""
+    rmssd_ms: float | None = None
+    """Of the epoch's clean beats."""
+
+    @classmethod
+    def of(cls, state: State) -> Self:
+        """With all that the state carries, which is nothing more unless `score` gave it."""
+        return cls(state, **(state._signs or Signs())._asdict())
 
 
 class TracingMonitor(Monitor):
@@ -79,11 +88,16 @@ class TracingMonitor(Monitor):
     def _corrected(self, probabilities: Floats, model: Model, head: str) -> Floats:
         return shifted(probabilities, self._profile.shift(self._builds[model], head))
 
-    def _answered(self, row: Row, state: State, bedtime_s: float | None) -> None:
+    def _answered(self, row: Row, state: State, bedtime_s: float | None, up: bool) -> State:
+        names, features = self._kept(row, state, bedtime_s) if row.final and state.model else ((), None)
+        signs = self._signs(row, state, up)
+        self._entries.append(Entry(state, feature_names=names, features=features, **signs._asdict()))
+        return state
+
+    def _signs(self, row: Row, state: State, up: bool) -> Signs:
         seen = {n: float(row.values[i]) for n, i in self._shown.items() if not math.isnan(row.values[i])}
         bpm = seen.get("hr_bpm", 60_000 / seen["rr_mean_ms"] if "rr_mean_ms" in seen else None)
-        kept = self._kept(row, state, bedtime_s) if row.final and state.model else ((), None)
-        self._entries.append(Entry(state, seen.get("counts"), bpm, *kept))
+        return Signs(seen.get("counts"), bpm, up if state.model else None, None)
 
     def _kept(self, row: Row, state: State, bedtime_s: float | None) -> tuple[tuple[str, ...], bytes]:
         names, values = self._traced.names, row.values
