@@ -36,6 +36,11 @@ class StoredNight:
     epoch_count: int
     finished: bool
     summary: dict[str, Any] | None
+    bedtime_s: float | None = None
+    rising_s: float | None = None
+    nap: bool | None = None
+    note: str | None = None
+    review: dict[str, Any] | None = None
 
     def wall_time(self, time_s: float = 0.0) -> datetime | None:
         """A moment of the night on the sleeper's clock, if the night has wall times."""
@@ -44,7 +49,10 @@ class StoredNight:
         )
 
     def to_dict(self, summary: Summary) -> dict[str, Any]:
-        """What commands and routes show of a night."""
+        """What commands and routes show of a night. An unfinished one needs `reviews.current` first."""
+        review = self.review or {}
+        in_bed = {name: review.get(f"{name}_s") for name in ("bedtime", "rising")}
+        clock = {name: None if at_s is None else self.wall_time(at_s) for name, at_s in in_bed.items()}
         start, end = self.wall_time(), self.wall_time(self.epoch_count * EPOCH_S)
         return {
             "id": self.id,
@@ -58,6 +66,11 @@ class StoredNight:
             "epochs": self.epoch_count,
             "finished": self.finished,
             "summary": asdict(summary),
+            **{f"{name}_s": at_s for name, at_s in in_bed.items()},
+            **{name: at and at.isoformat() for name, at in clock.items()},
+            "nap": review.get("nap", False),
+            "note": self.note or "",
+            "told": {"bedtime_s": self.bedtime_s, "rising_s": self.rising_s, "nap": self.nap},
         }
 
 

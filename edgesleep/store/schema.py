@@ -4,7 +4,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-REVISION = "0002"
+REVISION = "0003"
 LARGEST_ID = 2**31 - 1
 """The most that an integer column holds on PostgreSQL: an id, an epoch or a cursor."""
 
@@ -22,6 +22,7 @@ sleepers = sa.Table(
     sa.Column("name", sa.Text, nullable=False, unique=True),
     sa.Column("profile", sa.JSON),  # what has been learnt of this person
     sa.Column("status", sa.JSON),  # the bedside sensor's link and battery
+    sa.Column("preferences", sa.JSON),  # what was chosen on the page
     sqlite_autoincrement=True,
 )
 
@@ -32,6 +33,24 @@ tokens = sa.Table(
     _owned_by("sleeper_id", "sleepers", sa.Integer, index=True),
     sa.Column("digest", sa.Text, nullable=False, unique=True),
     sa.Column("created", sa.Double, nullable=False),
+)
+
+sign_ins = sa.Table(
+    "sign_ins",
+    metadata,
+    sa.Column("digest", sa.Text, primary_key=True),
+    _owned_by("sleeper_id", "sleepers", sa.Integer),
+    sa.Column("expires", sa.Double, nullable=False),
+)
+
+requests = sa.Table(
+    "requests",
+    metadata,
+    sa.Column("id", sa.Integer, primary_key=True),
+    _owned_by("sleeper_id", "sleepers", sa.Integer),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("at", sa.Double, nullable=False),
+    sqlite_autoincrement=True,  # or acknowledging an old one could drop a new one
 )
 
 nights = sa.Table(
@@ -52,6 +71,12 @@ nights = sa.Table(
     sa.Column("epoch_count", sa.Integer, nullable=False),
     sa.Column("finished", sa.Boolean, nullable=False),
     sa.Column("summary", sa.JSON),  # kept once finished, so that history need not read the states
+    # What the sleeper told, in seconds from the start. Null leaves it to be found from the signals.
+    sa.Column("bedtime_s", sa.Double),
+    sa.Column("rising_s", sa.Double),
+    sa.Column("nap", sa.Boolean),
+    sa.Column("note", sa.Text),
+    sa.Column("review", sa.JSON),  # kept with the summary; see `reviews`
     sa.Index("ix_nights_history", "sleeper_id", "dated", "id"),
     sqlite_autoincrement=True,  # a deleted night's number is never given again
 )
@@ -79,6 +104,8 @@ states = sa.Table(
     sa.Column("bpm", sa.Double),
     sa.Column("feature_list", sa.BigInteger),
     sa.Column("features", sa.LargeBinary),  # little-endian float32; final states only
+    sa.Column("up", sa.Boolean),
+    sa.Column("rmssd_ms", sa.Double),
     sa.UniqueConstraint("night_id", "epoch", "final", name="uq_states_once"),
 )
 
