@@ -9,7 +9,7 @@ from importlib import import_module
 from typing import TypeVar
 
 from edgesleep.errors import ModelError
-from edgesleep.features import heart_rate, hrv, motion, posture
+from edgesleep.features import clean_beats, heart_rate, hrv, motion, posture
 from edgesleep.features.series import Feature
 from edgesleep.features.sets import portable
 from edgesleep.signals.sources import derivable
@@ -21,10 +21,11 @@ _MODULES = (
     *("motion", "heart_rate", "hrv", "sets.portable", "sets.el_manzalawy", "electrodes"),
     *("sets.zoubek", "sets.najdi", "sets.noviyanto_foussier"),
 )
-# The monitor itself reads `posture`, which is not listed above.
+# Monitors themselves read `posture` and `clean_beats`, which are not listed above.
+_OF_WEARABLES = (motion, heart_rate, hrv, posture, clean_beats)
 _WEARABLE = {
     feature.name: feature
-    for group in (*portable.SETS.values(), *(m.FEATURES for m in (motion, heart_rate, hrv, posture)))
+    for group in (*portable.SETS.values(), *(m.FEATURES for m in _OF_WEARABLES))
     for feature in group
 }
 

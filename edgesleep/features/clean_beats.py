@@ -1,0 +1,28 @@
+"""RMSSD as a figure to show. The models' `hrv.rmssd` also counts the intervals that were repaired.
+
+Training does not choose from it by default.
+"""
+
+import math
+
+import numpy as np
+
+from edgesleep.features import hrv
+from edgesleep.features.series import Series, views
+from edgesleep.signals.intervals import Beats
+
+_LEAST_STEPS = 10
+
+
+def _rmssd_ms(beats: Beats) -> float:
+    time, rr_ms = beats.time[beats.first :], beats.rr_ms[beats.first :]
+    steps = np.diff(rr_ms)
+    # A repair shares a span evenly among its beats, so equal neighbours are taken for repaired.
+    repaired = np.append(steps == 0, False) | np.append(False, steps == 0)
+    steps = steps[(np.diff(time) < 1.5 * rr_ms[1:] / 1000 + 0.2) & ~repaired[1:] & ~repaired[:-1]]
+    return hrv.rms(steps) if len(steps) >= _LEAST_STEPS else math.nan
+
+
+rmssd = Series("clean_rmssd_ms", "rr", "RMSSD of neighbouring intervals that needed no repair", _rmssd_ms)
+
+FEATURES = tuple(views(rmssd))
