@@ -10,8 +10,9 @@ from pathlib import Path
 
 from firmware_sim.device import Device
 from firmware_sim.errors import SimulatorError
-from firmware_sim.faults import KINDS, parse_faults
+from firmware_sim.faults import KINDS, Fault, parse_faults
 from firmware_sim.profiles import PROFILES
+from firmware_sim.routine import consequences, out_of_bed
 from firmware_sim.wearer import Wearer, neighbour, simulated_wearer
 
 
@@ -35,7 +36,8 @@ def _run(arguments: argparse.Namespace) -> int:
     from firmware_sim.run import run  # dbus-fast is installed only on Linux
 
     faults = parse_faults(*arguments.fault)
-    wearer = _wearer(arguments)
+    wearer = _wearer(arguments, out_of_bed(faults))
+    faults += consequences(faults)
     with ExitStack() as stack:
         log = _logger(arguments.log, stack)
         first, *others = arguments.device or ["h10"]
@@ -46,9 +48,11 @@ def _run(arguments: argparse.Namespace) -> int:
         return run(command, devices, arguments.speed, arguments.adapter)
 
 
-def _wearer(arguments: argparse.Namespace) -> Wearer:
+def _wearer(arguments: argparse.Namespace, about: Sequence[Fault]) -> Wearer:
     if arguments.recording is None:
-        return simulated_wearer(arguments.hours or 8.0, arguments.seed)
+        return simulated_wearer(arguments.hours or 8.0, arguments.seed, about)
+    if about:
+        raise SimulatorError(f"fault {about[0].kind} cannot change a recording: use up and drop")
     from firmware_sim.recorded import recorded_wearer  # loads edgesleep
 
     return recorded_wearer(arguments.recording, arguments.hours, arguments.seed)

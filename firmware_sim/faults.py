@@ -30,6 +30,8 @@ KINDS = {
     "phantom": (math.inf, "an optical sensor lies on a table, and goes on giving a rate"),
     "frozen": (math.inf, "an optical sensor on a table repeats its last rate, and claims contact"),
     "up": (math.inf, "the wearer of a chest strap is upright, and keeps still"),
+    "about": (math.inf, "the wearer is out of bed: upright, moving, and with a faster heart"),
+    "away": (math.inf, "as about, and out of range but for the first and last 45 s"),
     "flip": (math.inf, "a chest strap's sensor is clipped on upside down"),
 }
 """Each kind's default duration in seconds, and its meaning."""

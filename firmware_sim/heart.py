@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.stages import EPOCH_S
+from firmware_sim.stages import ABOUT, EPOCH_S
 
 # Stage: beats a minute above the resting rate, and the sizes of the breathing wave and the slower ones.
 _STAGES = {
+    ABOUT: (22.0, 1.0, 4.0),
     "W": (11.0, 1.5, 3.0),
     "N1": (4.0, 2.0, 1.6),
     "N2": (1.5, 2.6, 1.0),

@@ -7,10 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from firmware_sim.stages import EPOCH_S
+from firmware_sim.stages import ABOUT, EPOCH_S
 
 # Stage: the chance of a bout in an epoch, its longest length in s, and its typical strength in g.
 _BOUTS = {
+    ABOUT: (1.0, 28, 0.3),
     "W": (0.75, 14, 0.22),
     "N1": (0.05, 3, 0.09),
     "N2": (0.015, 3, 0.09),

@@ -1,14 +1,17 @@
 """A simulated night. It exercises the plumbing, and says nothing about accuracy on real sleepers."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from firmware_sim.faults import Fault
 from firmware_sim.heart import simulate_beats
 from firmware_sim.movement import Movement, simulate_movement
-from firmware_sim.stages import EPOCH_S, simulate_stages
+from firmware_sim.routine import simulate_routine
+from firmware_sim.stages import ABOUT, EPOCH_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +46,15 @@ def simulate_night(hours: float = 8.0, seed: int = 0) -> Night:
         >>> simulate_night(hours=1).duration_s
         3600.0
     """
+    return simulate_hours(hours, seed, ())
+
+
+def simulate_hours(hours: float, seed: int, out_of_bed: Sequence[Fault]) -> Night:
+    """As `simulate_night`, for someone who is up and about in these spans."""
     if not 0 < hours < math.inf:
         raise ValueError(f"hours must be positive, not {hours}")
     rng = np.random.default_rng(seed)
-    stages = simulate_stages(max(1, round(hours * 3600 / EPOCH_S)), rng)
+    stages = simulate_routine(max(1, round(hours * 3600 / EPOCH_S)), out_of_bed, rng)
     movement = simulate_movement(stages, rng)
-    return Night(stages, simulate_beats(stages, movement.strength_g, rng), movement)
+    beats = simulate_beats(stages, movement.strength_g, rng)
+    return Night(tuple("W" if stage == ABOUT else stage for stage in stages), beats, movement)

@@ -3,6 +3,8 @@
 import numpy as np
 
 EPOCH_S = 30
+ABOUT = "U"
+"""In place of a stage: up and about."""
 
 
 def simulate_stages(epochs: int, rng: "np.random.Generator") -> tuple[str, ...]:

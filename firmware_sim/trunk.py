@@ -10,6 +10,7 @@ from firmware_sim.movement import Movement
 _UPRIGHT_DEG = 75.0  # as in a public capture of a worn H10 at rest
 _PILLOWS_DEG = 40.0
 _PROPPED_CHANCE = 0.3
+_STEP_G, _STEP_HZ = 0.2, 1.8
 
 
 def gravity(elevation_deg: NDArray[np.float64], roll_deg: NDArray[np.float64]) -> NDArray[np.float64]:
@@ -33,3 +34,9 @@ def lying(wrist: Movement) -> Movement:
 def upright(time: NDArray[np.float64]) -> NDArray[np.float64]:
     """Sitting or standing, with a sway too slow to give activity counts."""
     return gravity(_UPRIGHT_DEG + 3 * np.sin(2 * np.pi * time / 20), np.full(len(time), 180.0))
+
+
+def steps(time: NDArray[np.float64]) -> NDArray[np.float64]:
+    """What walking adds along the trunk, for half of every 20 s."""
+    bounce = _STEP_G * np.sin(2 * np.pi * _STEP_HZ * time) * (time % 20 < 10)
+    return np.outer(bounce, [1, 0, 0])

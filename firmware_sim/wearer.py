@@ -11,7 +11,8 @@ from firmware_sim import trunk
 from firmware_sim.ecg import draw_ecg, lead_off, noise
 from firmware_sim.faults import Fault
 from firmware_sim.movement import Movement
-from firmware_sim.night import simulate_night
+from firmware_sim.night import simulate_hours
+from firmware_sim.routine import out_of_bed
 
 Floats: TypeAlias = NDArray[np.float64]
 Signal: TypeAlias = Callable[[Floats, float], Floats]
@@ -41,9 +42,9 @@ class Wearer:
         return next((absence for absence in self.absences if absence.covers(time_s)), None)
 
 
-def simulated_wearer(hours: float = 8.0, seed: int = 0) -> Wearer:
-    """The sleeper of `simulate_night`."""
-    night = simulate_night(hours, seed)
+def simulated_wearer(hours: float = 8.0, seed: int = 0, about: Sequence[Fault] = ()) -> Wearer:
+    """The sleeper of `simulate_hours`."""
+    night = simulate_hours(hours, seed, about)
     return Wearer(
         night.duration_s,
         night.beats[1:],
@@ -69,11 +70,13 @@ def neighbour(duration_s: float, seed: int) -> Wearer:
 def on_chest(wearer: Wearer, faults: Sequence[Fault]) -> Wearer:
     """The same night as a chest strap feels it, with the faults ``up`` and ``flip``."""
     up, flipped = ([fault for fault in faults if fault.kind == kind] for kind in ("up", "flip"))
+    walking = out_of_bed(faults)
 
     def acceleration_g(time: Floats, rate: float) -> Floats:
         xyz = (wearer.trunk_g or wearer.acceleration_g)(time, rate)
         if (risen := _during(up, time)).any():
-            xyz = np.where(risen[:, None], trunk.upright(time) + noise(time, 0, _WORN_NOISE_G, 3), xyz)
+            upright = trunk.upright(time) + trunk.steps(time) * _during(walking, time)[:, None]
+            xyz = np.where(risen[:, None], upright + noise(time, 0, _WORN_NOISE_G, 3), xyz)
         return np.where(_during(flipped, time)[:, None], xyz * [-1, -1, 1], xyz)
 
     return replace(wearer, acceleration_g=acceleration_g)
