@@ -126,7 +126,9 @@ class RemoteMonitor:
         name: What the night is called. It is cut to 100 characters.
         time_zone: The sleeper's IANA zone.
         start: The wall time at 0 s, if it is known.
-        lights_off_s: When the lights went off, in seconds from the start.
+        lights_off_s: When the lights went off, in seconds from the start. With None, the server finds
+            bedtime from the signals.
+        rising_s: Likewise, when the sleeper got up for good.
         prior: Whether to use the model's prior over the time since lights off.
         worn_on: Where on the body the sensor is, as for `Monitor`.
 
@@ -142,7 +144,8 @@ class RemoteMonitor:
         name: str,
         time_zone: str,
         start: datetime | None = None,
-        lights_off_s: float = 0.0,
+        lights_off_s: float | None = None,
+        rising_s: float | None = None,
         prior: bool = True,
         worn_on: str | None = None,
     ) -> None:
@@ -157,6 +160,7 @@ class RemoteMonitor:
             "time_zone": time_zone,
             "start": self._start and self._start.isoformat(),
             "lights_off_s": lights_off_s,
+            "rising_s": rising_s,
             "prior": prior,
             "worn_on": worn_on,
             "model": model,

@@ -11,12 +11,12 @@ from edgesleep.model import load_model, shipped_names
 from edgesleep.server import replies, streams, uploading
 from edgesleep.server.access import Store, bearer_token, own_night, ready_to_learn
 from edgesleep.server.admission import Admitted, Sleeper, Stream, encoding, read_body
-from edgesleep.server.bodies import NewCorrection, NewNight, inflate, parse_batch
+from edgesleep.server.bodies import NewCorrection, NewNight, NightChanges, inflate, parse_batch
 from edgesleep.server.page import is_live
 from edgesleep.server.replies import errors
 from edgesleep.server.uploading import Json
 from edgesleep.signals.sources import SOURCES
-from edgesleep.store import epochs, learning, nights, sleepers, uploads
+from edgesleep.store import epochs, learning, nights, reviews, sleepers, trends, uploads
 from edgesleep.store.schema import LARGEST_ID
 from edgesleep.store.uploads import ConflictError
 
@@ -136,7 +136,7 @@ def list_nights(
         cursor = (float(dated), int(night_id)) if before else None
         found = nights.history(connection, sleeper, limit=limit + 1, before=cursor)
         page = filter(None, (uploads.get(connection, sleeper, night.id) for night in found[:limit]))
-        shown = [uploading.describe(connection, upload) for upload in page]
+        shown = uploading.describe_page(connection, list(page))
     following = f"{found[limit - 1].dated:.20f}_{found[limit - 1].id}" if len(found) > limit else None
     return JSONResponse({"nights": shown, "next": following})
 
@@ -148,11 +148,22 @@ def read_night(database: Store, sleeper: Sleeper, night_id: NightId) -> Response
         return JSONResponse(uploading.describe(connection, uploading.load(connection, sleeper, night_id)))
 
 
+@router.patch("/nights/{night_id}", response_model=replies.Night, responses=_OF_A_BODY | errors(404))
+def edit_night(database: Store, sleeper: Sleeper, night_id: NightId, changes: NightChanges) -> Response:
+    """Correct a night's bedtime or rising, call it a nap, or give it a note, whether or not it is finished.
+
+    Its summary changes at once. No state does. The request is safe to retry.
+    """
+    with database.write() as connection:
+        reviews.edit(connection, own_night(connection, sleeper, night_id, lock=True), **changes.given())
+        return JSONResponse(uploading.describe(connection, uploading.load(connection, sleeper, night_id)))
+
+
 @router.delete("/nights/{night_id}", status_code=204, responses=_OF_A_NIGHT | errors(409))
 def delete_night(request: Request, database: Store, sleeper: Sleeper, night_id: NightId) -> None:
-    """Delete a night, finished or not, with its corrections and what they taught."""
+    """Delete a night, finished or not, with its corrections."""
     with database.read() as connection:
-        marked = learning.marks(connection, own_night(connection, sleeper, night_id))
+        marked = reviews.marks(connection, own_night(connection, sleeper, night_id))
     models = ready_to_learn(request) if marked else request.app.state.own_models
     with database.write() as connection:
         night = own_night(connection, sleeper, night_id, lock=True)
@@ -165,7 +176,7 @@ def delete_night(request: Request, database: Store, sleeper: Sleeper, night_id: 
 def list_corrections(database: Store, sleeper: Sleeper, night_id: NightId) -> Json:
     """The corrections of one night."""
     with database.read() as connection:
-        marks = learning.marks(connection, own_night(connection, sleeper, night_id))
+        marks = reviews.marks(connection, own_night(connection, sleeper, night_id))
     return {"corrections": [asdict(mark) for mark in marks]}
 
 
@@ -178,14 +189,14 @@ def list_corrections(database: Store, sleeper: Sleeper, night_id: NightId) -> Js
 def add_correction(
     request: Request, database: Store, sleeper: Sleeper, night_id: NightId, new: NewCorrection
 ) -> Json:
-    """Say that the sleeper was awake or asleep. Nights started afterwards learn from it; no state changes.
+    """Say that the sleeper was awake or asleep. The night's summary changes at once; no state does.
 
     A repeat of the night's latest correction returns that one, so the request is safe to retry.
     """
     models, stretch = ready_to_learn(request), (new.first_epoch, new.last_epoch, new.awake)
     with database.write() as connection:
         night = own_night(connection, sleeper, night_id, lock=True)
-        for latest in learning.marks(connection, night)[-1:]:
+        for latest in reviews.marks(connection, night)[-1:]:
             if (latest.first_epoch, latest.last_epoch, latest.awake) == stretch:
                 return asdict(latest)
         return asdict(learning.add_mark(connection, night, *stretch, models=models))
@@ -199,12 +210,23 @@ def delete_correction(
     night_id: NightId,
     correction_id: Annotated[int, Path(ge=0, le=LARGEST_ID, description="The correction's `id`.")],
 ) -> None:
-    """Undo a correction, and what it taught."""
+    """Undo a correction. The night's summary changes at once."""
     models = ready_to_learn(request)
     with database.write() as connection:
         night = own_night(connection, sleeper, night_id, lock=True)
         if not learning.remove_mark(connection, night, correction_id, models=models):
             raise HTTPException(404, "there is no such correction")
+
+
+@router.get("/trends", response_model=replies.Trends, responses=errors(422))
+def read_trends(
+    database: Store,
+    sleeper: Sleeper,
+    weeks: Annotated[int, Query(ge=1, le=trends.MOST_WEEKS, description="How many weeks to cover.")] = 4,
+) -> Response:
+    """Averages, regularity and an actogram, for the weeks that end with the newest finished night."""
+    with database.read() as connection:
+        return JSONResponse(trends.of_weeks(connection, sleeper, weeks))
 
 
 @router.get("/me/export", response_model=replies.Export)

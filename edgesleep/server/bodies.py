@@ -6,12 +6,20 @@ import zlib
 import zoneinfo
 from collections.abc import Sequence
 from dataclasses import fields
-from datetime import datetime
-from typing import Annotated, Any, Literal
+from datetime import datetime, time
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from fastapi import HTTPException
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model, field_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    ValidationError,
+    create_model,
+    field_validator,
+    model_validator,
+)
 
 from edgesleep.errors import SampleError
 from edgesleep.model import shipped_names
@@ -19,6 +27,7 @@ from edgesleep.monitor import WORN_ON
 from edgesleep.samples import CHUNK_TYPES, Chunk
 from edgesleep.server.problems import first_fault
 from edgesleep.settings import Api
+from edgesleep.store.reviews import LONGEST_NOTE
 from edgesleep.store.schema import LARGEST_ID
 
 _MOST_BATCHES = 100_000  # more than one a second for 24 h
@@ -31,6 +40,8 @@ _zones = functools.cache(lambda: zoneinfo.available_timezones() - {"localtime"})
 # Wide enough for any sensor's raw integers, and narrow enough that no feature overflows.
 _Number = Annotated[float, Field(ge=-1e10, le=1e10, allow_inf_nan=False)]
 _Epoch = Annotated[int, Field(ge=0, le=LARGEST_ID)]
+_Seconds = Annotated[float, Field(ge=-86400, le=1e7, allow_inf_nan=False)]
+_Clock = Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$")]
 
 
 class _Body(BaseModel):
@@ -49,7 +60,10 @@ class NewNight(_Body):
     start: datetime | None = None
     """The wall time at 0 s, with its offset, from 1970 to 2099. Without it, states have no wall times."""
     lights_off_s: float = Field(0.0, ge=-86400, le=86400, allow_inf_nan=False)
-    """When the sleeper began trying to sleep, in seconds from the start. The summary counts from here."""
+    """When the sleeper began trying to sleep, in seconds from the start. If given, even as 0, it is the
+    bedtime from which the summary counts. If left out, bedtime is found from the signals."""
+    rising_s: float | None = Field(None, gt=0, le=1e7, allow_inf_nan=False)
+    """When they got up for good, if that is known already. It can also be told later, with `PATCH`."""
     prior: bool = True
     """Use the time of night. Turn it off for naps and all-day wear."""
     worn_on: Literal[WORN_ON] | None = None  # type: ignore[valid-type]
@@ -60,6 +74,12 @@ class NewNight(_Body):
     """A title to show."""
     key: str | None = Field(None, min_length=1, max_length=200, pattern=_TEXT)
     """Your own unique text, such as a UUID. A retry with the same key returns the same night."""
+
+    @model_validator(mode="after")
+    def _rises_after_bedtime(self) -> Self:
+        if self.rising_s is not None and self.rising_s <= self.lights_off_s:
+            raise ValueError("rising_s must come after lights_off_s")
+        return self
 
     @field_validator("time_zone")
     @classmethod
@@ -74,11 +94,51 @@ class NewNight(_Body):
         if text is None:
             return None
         try:
-            if (time := datetime.fromisoformat(text)).tzinfo and time.year in _YEARS:  # type: ignore[arg-type]
-                return time
+            if (wall := datetime.fromisoformat(text)).tzinfo and wall.year in _YEARS:  # type: ignore[arg-type]
+                return wall
         except (TypeError, ValueError):
             pass
         raise ValueError("expected an ISO 8601 time with its offset, from 1970 to 2099")
+
+
+class NightChanges(_Body):
+    """What to change. A field that is left out stays as it is; null has it found from the signals again."""
+
+    model_config = _example(bedtime_s=0, note="Coffee after dinner")
+
+    bedtime_s: _Seconds | None = None
+    """When the sleeper began trying to sleep, in seconds from the start."""
+    rising_s: _Seconds | None = None
+    """When they got up for good, in seconds from the start."""
+    bedtime: _Clock | None = Field(None, examples=["23:15"])
+    """Instead of `bedtime_s`, for a night with a `start`: the time of day in its zone."""
+    rising: _Clock | None = Field(None, examples=["06:45"])
+    """Likewise instead of `rising_s`."""
+    nap: bool | None = None
+    """Whether it was a nap."""
+    note: str | None = Field(None, max_length=LONGEST_NOTE)
+    """Any plain text. Null or an empty one removes it."""
+
+    def given(self) -> dict[str, Any]:
+        """As `reviews.edit` takes them."""
+        changes = self.model_dump(exclude_unset=True)
+        return changes | {
+            at: time.fromisoformat(changes[at]) for at in ("bedtime", "rising") if changes.get(at)
+        }
+
+
+class AlarmChoice(_Body):
+    on: bool
+    start: str
+    end: str
+    weekdays: list[int] = Field(max_length=7)
+
+
+class PreferenceChanges(_Body):
+    alarm: AlarmChoice | None = None
+    goal_min: int | None = None
+    stages: bool = False
+    sensor: str | None = Field(None, min_length=1, max_length=200, pattern=_TEXT)
 
 
 class NewCorrection(_Body):

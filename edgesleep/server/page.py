@@ -1,60 +1,61 @@
 """The routes behind the page. They are not a public API, and change with it."""
 
 import time
+import zlib
 from dataclasses import asdict
 from datetime import datetime, timedelta
-from typing import Annotated
+from itertools import groupby
+from typing import Annotated, Literal
 from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
-from fastapi import APIRouter, Body, Depends, HTTPException, Query, Request, Response
+from fastapi import APIRouter, Body, HTTPException, Query, Request, Response
+from fastapi.responses import JSONResponse
 
 from edgesleep.report import hypnogram
-from edgesleep.server import access
+from edgesleep.scoring import staging
+from edgesleep.scoring.tracing import Entry
+from edgesleep.server import access, page_controls
 from edgesleep.server.access import PAGE, Store, own_night
+from edgesleep.server.bodies import NightChanges
+from edgesleep.server.page_controls import STALE_S, Sleeper, bedside_status
 from edgesleep.server.uploading import Json
-from edgesleep.store import epochs, learning, nights, sleepers
+from edgesleep.store import epochs, export, learning, nights, preferences, requests, reviews, trends
 from edgesleep.store.nights import StoredNight
 from edgesleep.store.schema import LARGEST_ID
+from edgesleep.summary import summarize
 
 router = APIRouter(prefix=PAGE, include_in_schema=False)
+router.include_router(page_controls.router)
 
-Sleeper = Annotated[int, Depends(access.page_sleeper)]
 _Cursor = Annotated[int, Query(ge=0, le=LARGEST_ID)]
 _Epoch = Annotated[int, Body(ge=0, le=LARGEST_ID)]
 
 _NIGHTS_A_PAGE = 14
-_STALE_S = 120  # four epochs without a word from `live`
-_SIGNED_IN_S = 365 * 86400
-_TRENDS = ("total_sleep_min", "onset_latency_min", "efficiency_percent", "wake_after_onset_min", "awakenings")
-
-
-@router.post("/session", status_code=204, dependencies=[Depends(access.bearer_sleeper)])
-def sign_in(request: Request, response: Response) -> None:
-    secure = request.headers.get("origin", "").startswith("https:")  # true behind a TLS proxy too
-    token = access.bearer_token(request)
-    response.set_cookie(
-        access.COOKIE, token, _SIGNED_IN_S, path=PAGE, secure=secure, httponly=True, samesite="strict"
-    )
-
-
-@router.delete("/session", status_code=204)
-def sign_out(response: Response) -> None:
-    response.delete_cookie(access.COOKIE, path=PAGE)
+_MEDIA_TYPES = {
+    "csv": "text/csv",
+    "json": "application/json",
+    "edf": "application/octet-stream",
+    "html": "text/html",
+}
 
 
 @router.get("/now")
 def now(request: Request, database: Store, sleeper: Sleeper) -> Json:
     """``recent`` changes when the history does."""
     with database.read() as connection:
-        status = sleepers.status(connection, sleeper)
+        status, chosen = bedside_status(connection, sleeper), preferences.get(connection, sleeper)
+        waiting = requests.pending(connection, sleeper)
         recent = nights.history(connection, sleeper, limit=2 * _NIGHTS_A_PAGE)
         unfinished = nights.history(connection, sleeper, limit=1, finished=False)
-    latest = next(iter([*filter(is_live, unfinished), *recent]), None)
+    not_naps = (night for night in recent if not night.is_nap)
+    latest = next(iter([*filter(is_live, unfinished), *not_naps, *recent]), None)
     return {
-        "status": status and status | {"stale": time.time() - status["updated"] > _STALE_S},
+        "status": status,
+        "preferences": asdict(chosen),
+        "requests": [one.kind for one in waiting],
         "night": latest and latest.id,
-        "recent": [[night.id, night.finished] for night in recent],
+        "recent": [[night.id, night.finished, _edition(night)] for night in recent],
         "signed_in": access.COOKIE in request.cookies,
     }
 
@@ -72,44 +73,63 @@ def history(
         found = nights.history(connection, sleeper, limit=_NIGHTS_A_PAGE + 1, before=cursor)
         shown = found[:_NIGHTS_A_PAGE]
         return {
-            "nights": [_describe(connection, night) for night in shown],
+            "nights": _describe(connection, *shown),
             "older": f"dated={shown[-1].dated}&before={shown[-1].id}" if len(found) > len(shown) else None,
         }
 
 
 @router.get("/trends")
-def trends(database: Store, sleeper: Sleeper, weeks: Annotated[int, Query(ge=1, le=520)] = 4) -> Json:
-    """The finished nights of the weeks that end with the newest of them, oldest first."""
+def read_trends(
+    database: Store, sleeper: Sleeper, weeks: Annotated[int, Query(ge=1, le=trends.MOST_WEEKS)] = 4
+) -> Response:
     with database.read() as connection:
-        newest = nights.history(connection, sleeper, limit=1, finished=True)
-        since = newest[0].dated - (weeks * 7 - 0.5) * 86400 if newest else 0
-        found = nights.history(connection, sleeper, since=since, finished=True)
-    return {
-        "nights": [
-            {"evening": _evening(night), **{name: night.summary[name] for name in _TRENDS}}
-            for night in reversed(found)
-            if night.summary
-        ]
-    }
+        return JSONResponse(trends.of_weeks(connection, sleeper, weeks))
 
 
 @router.get("/nights/{night_id}")
-def night_states(database: Store, sleeper: Sleeper, night_id: int, after: _Cursor = 0) -> Json:
+def night_states(database: Store, sleeper: Sleeper, night_id: int, after: _Cursor = 0) -> Response:
+    """``hindsight`` is None if there is no new state."""
     with database.read() as connection:
         night = own_night(connection, sleeper, night_id)
         entries = epochs.read(connection, night, after=after)
         whole = epochs.read(connection, night) if after and entries else entries
-        return {
-            "night": _describe(connection, night),
-            "marks": [asdict(mark) for mark in learning.marks(connection, night)],
+        (described,) = _describe(connection, night)
+        reply = {
+            "night": described,
+            "usual": described["usual"],
+            "marks": [asdict(mark) for mark in reviews.marks(connection, night)],
             "cursor": after + len(entries),
             "layout": hypnogram.as_json(entry.state for entry in whole) if whole else None,  # None: as it was
+            "hindsight": _hindsight(connection, night, whole) if whole else None,
             "states": [
                 {name: getattr(entry.state, name) for name in ("epoch", "state", "stage", "final")}
                 | {"counts": entry.counts and round(entry.counts, 1), "bpm": entry.bpm and round(entry.bpm)}
+                | {"up": entry.up}
                 for entry in entries
             ],
         }
+    return JSONResponse(reply)
+
+
+@router.get("/nights/{night_id}/export/{kind}")
+def export_night(
+    database: Store, sleeper: Sleeper, night_id: int, kind: Literal["csv", "json", "edf", "html"]
+) -> Response:
+    with database.read() as connection:
+        contents = export.load(connection, own_night(connection, sleeper, night_id))
+    try:
+        file = _report(contents) if kind == "html" else export.FORMATS[kind](contents)
+    except ModuleNotFoundError as error:
+        raise HTTPException(409, f"this export needs {error.name}, which the server does not have") from None
+    saved_as = {"content-disposition": f'attachment; filename="night-{night_id}.{kind}"'}
+    return Response(file, headers=saved_as, media_type=_MEDIA_TYPES[kind])
+
+
+@router.patch("/nights/{night_id}")
+def edit_night(database: Store, sleeper: Sleeper, night_id: int, changes: NightChanges) -> Json:
+    with database.write() as connection:
+        night = own_night(connection, sleeper, night_id, lock=True)
+        return _describe(connection, reviews.edit(connection, night, **changes.given()))[0]
 
 
 @router.delete("/nights/{night_id}", status_code=204)
@@ -146,40 +166,45 @@ def remove_mark(request: Request, database: Store, sleeper: Sleeper, night_id: i
         learning.remove_mark(connection, night, mark_id, models=models)
 
 
-@router.get("/learning")
-def learnt(database: Store, sleeper: Sleeper) -> Json:
-    with database.read() as connection:
-        return learning.describe(connection, sleeper)
-
-
-@router.put("/learning/sensitivity", status_code=204)
-def set_sensitivity(database: Store, sleeper: Sleeper, value: Annotated[float, Body(embed=True)]) -> None:
-    with database.write() as connection:
-        learning.change_profile(connection, sleeper, sensitivity=value)
-
-
-@router.put("/learning/baselines", status_code=204)
-def set_baselines(database: Store, sleeper: Sleeper, on: Annotated[bool, Body(embed=True)]) -> None:
-    with database.write() as connection:
-        learning.change_profile(connection, sleeper, use_baselines=on)
-
-
-@router.delete("/learning", status_code=204)
-def reset(database: Store, sleeper: Sleeper) -> None:
-    with database.write() as connection:
-        learning.reset(connection, sleeper)
-
-
 def is_live(night: StoredNight) -> bool:
-    return not night.finished and time.time() - night.updated <= _STALE_S
+    return not night.finished and time.time() - night.updated <= STALE_S
 
 
-def _evening(night: StoredNight) -> str:
-    """A night that begins before noon belongs to the day before."""
+def _edition(night: StoredNight) -> int:
+    """A number that changes when the night is corrected or moved."""
+    shown = (night.start, night.bedtime_s, night.rising_s, night.nap, night.note, night.summary)
+    return zlib.crc32(repr(shown).encode())
+
+
+def _evening(night: StoredNight, nap: bool) -> str:
+    """A night that begins before noon belongs to the day before, and a nap to its own."""
     began = datetime.fromtimestamp(night.dated, ZoneInfo(night.zone))
-    return (began - timedelta(hours=12)).date().isoformat()
+    return (began - timedelta(hours=0 if nap else 12)).date().isoformat()
 
 
-def _describe(connection: sa.Connection, night: StoredNight) -> Json:
-    described = night.to_dict(epochs.summary(connection, night))
-    return described | {"evening": _evening(night), "live": is_live(night)}
+def _describe(connection: sa.Connection, *page: StoredNight) -> list[Json]:
+    return [
+        described | {"evening": _evening(night, described["nap"]), "live": is_live(night)}
+        for night, described in zip(page, trends.describe(connection, page), strict=True)
+    ]
+
+
+def _hindsight(connection: sa.Connection, night: StoredNight, entries: list[Entry]) -> Json:
+    found, staged = reviews.whole(connection, night, entries), None
+    if preferences.get(connection, night.sleeper_id).stages:
+        features, prior = epochs.features(connection, night), night.prior and not found.nap
+        staged = staging.stages(found.states, features, found.bedtime_s or 0.0, prior)
+    runs = [list(run) for _, run in groupby(staged or found.states, lambda one: (one.state, one.stage))]
+    return {
+        "runs": [[run[0].epoch, run[-1].epoch, run[0].state, run[0].stage] for run in runs],
+        "staged": staged is not None,
+        "stage_min": summarize(staged).stage_min if staged else None,
+    }
+
+
+def _report(contents: export.WholeNight) -> bytes:
+    from edgesleep.report import html
+    from edgesleep.report.chart import lay_out
+
+    night = contents.night
+    return html.render(lay_out(night.name, contents.entries, contents.summary, night.lights_off_s))

@@ -1,6 +1,6 @@
 """What the API answers, as its OpenAPI document describes it."""
 
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field
@@ -88,7 +88,7 @@ class State(_Reply):
 
 
 class Summary(_Reply):
-    """From lights off; of the night so far if it is unfinished. Null is undefined for this night."""
+    """From bedtime to rising or the latest epoch, with corrections. Null is undefined for this night."""
 
     total_sleep_min: float | None
     """Time asleep."""
@@ -108,6 +108,44 @@ class Summary(_Reply):
     """Only from a staging model: time in each stage."""
     rem_latency_min: float | None
     """Only from a staging model: from the first sleep to the first REM."""
+    out_of_bed_min: float | None
+    """Time out of bed between bedtime and rising. It counts as wake."""
+    time_in_bed_min: float | None
+    """Time in bed."""
+    sleeping_hr_bpm: float | None
+    """Heart rate while asleep."""
+    lowest_hr_bpm: float | None
+    """The low of the sleeping heart rate."""
+    rmssd_ms: float | None
+    """Heart rate variability while asleep, from clean beats. It needs `rr` or `ecg`."""
+
+
+class Range(_Reply):
+    low: float
+    """The lower end."""
+    high: float
+    """The upper end."""
+    stands: Literal["below", "within", "above"] | None
+    """Where this night's value lies; null if it has none."""
+
+
+class Usual(_Reply):
+    """The sleeper's own ranges before a night. Each is null until seven nights have had a value."""
+
+    sleeping_hr_bpm: Range | None
+    lowest_hr_bpm: Range | None
+    rmssd_ms: Range | None
+
+
+class Told(_Reply):
+    """What the user has said of a night. Null is left to be found from the signals."""
+
+    bedtime_s: float | None
+    """Seconds from the start."""
+    rising_s: float | None
+    """Seconds from the start."""
+    nap: bool | None
+    """Whether it was a nap."""
 
 
 class Night(_Reply):
@@ -126,12 +164,27 @@ class Night(_Reply):
     time_zone: str = Field(examples=["Europe/Berlin"])
     """The zone of the wall times."""
     lights_off_s: float
-    """Seconds from the start."""
+    """Seconds from the start, as given then. The summary counts from `bedtime_s`."""
     epochs: int
     """How many have a state."""
     finished: bool
     """A finished night takes no new batch."""
     summary: Summary
+    bedtime_s: float | None
+    """Told or found, in seconds from the start; null if there is none yet."""
+    rising_s: float | None
+    """Likewise. On an unfinished night it may be only the end so far."""
+    bedtime: datetime | None
+    """The wall time of `bedtime_s`."""
+    rising: datetime | None
+    """The wall time of `rising_s`."""
+    nap: bool
+    """Naps stay out of the averages and the usual ranges."""
+    note: str
+    """The user's own plain text; empty if there is none."""
+    told: Told
+    usual: Usual | None
+    """Null for a nap."""
     next_sequence: int | None = Field(examples=[1])
     """One more than the last committed batch's number; null unless `source` is `api`."""
     abandoned: bool
@@ -143,6 +196,78 @@ class Nights(_Reply):
     """Newest first."""
     next: str | None
     """Pass as `before` for the next page; null on the last."""
+
+
+class Sleep(_Reply):
+    """A night or a nap. Without a `start`, it has no date or times."""
+
+    id: int
+    """The night's `id`."""
+    day: date | None = Field(alias="date")
+    """A night's evening, or a nap's own day."""
+    bedtime: datetime | None
+    """Told or found."""
+    rising: datetime | None
+    """Told or found."""
+    midpoint: datetime | None
+    """Halfway from the first sleep to the last."""
+    summary: Summary
+
+
+class TrendNight(Sleep):
+    usual: Usual
+    goal_met: bool | None
+    """Null without a goal."""
+
+
+class Regularity(_Reply):
+    index: float | None
+    """The Sleep Regularity Index, from -100 to 100; null with too few pairs of days."""
+    pairs: int
+    """How many pairs of consecutive days it rests on."""
+    least_pairs: int
+    """How many it needs."""
+
+
+class Goal(_Reply):
+    sleep_min: float
+    """As set on the page."""
+    met: int
+    """How many nights reached it."""
+    of: int
+    """How many nights had a total."""
+
+
+class Span(_Reply):
+    night: int
+    """The night's `id`."""
+    kind: Literal["in_bed", "sleep", "nap"]
+    """Sleep lies on top of the time in bed."""
+    from_min: float
+    """Minutes after the row's noon, on the sleeper's clock."""
+    to_min: float
+    """Likewise."""
+
+
+class ActogramRow(_Reply):
+    day: date = Field(alias="date")
+    """The row runs from this day's noon to the next."""
+    spans: list[Span]
+    """In the order in which to draw them."""
+
+
+class Trends(_Reply):
+    nights: list[TrendNight]
+    """Oldest first, without naps."""
+    naps: list[Sleep]
+    """Oldest first."""
+    averages: dict[str, float | str | None] = Field(examples=[{"total_sleep_min": 431.5, "bedtime": "23:10"}])
+    """Over `nights`: figures by their names in `Summary`, and `bedtime`, `rising` and `midpoint` as HH:MM."""
+    regularity: Regularity
+    goal: Goal | None
+    """Null if none is set."""
+    actogram: list[ActogramRow]
+    """One row a day, oldest first, for at most a year."""
 
 
 class _WithStates(_Reply):
@@ -235,6 +360,10 @@ class Export(_Reply):
     """What has been learnt of them."""
     status: dict[str, Any] | None
     """Their bedside sensor's link and battery."""
+    preferences: dict[str, Any] | None
+    """What they chose on the page."""
+    trends: Trends
+    """Over all their nights, up to ten years."""
     tokens: list[dict[str, Any]]
     """Each one's `id`, and when it was `created`, in Unix seconds."""
     nights: list[ExportedNight]

@@ -10,7 +10,7 @@ from pydantic_core import to_json
 
 from edgesleep.errors import StoreError
 from edgesleep.server import uploading
-from edgesleep.store import epochs, export, nights, tokens, uploads
+from edgesleep.store import epochs, export, nights, tokens, trends, uploads
 from edgesleep.store.database import Database
 
 _POLL_S = 1.0
@@ -59,6 +59,7 @@ def user_export(database: Database, sleeper: int) -> Iterator[bytes]:
     """The first part is read at once, so that a failure can still be answered as one."""
     with database.read() as connection:
         head = {"format": _EXPORT_FORMAT, **export.of_sleeper(connection, sleeper)}
+        head["trends"] = trends.of_weeks(connection, sleeper, trends.MOST_WEEKS)
         night_ids = [night.id for night in nights.history(connection, sleeper)]
 
     def parts() -> Iterator[bytes]:

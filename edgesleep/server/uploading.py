@@ -19,7 +19,7 @@ from edgesleep.samples import Chunk
 from edgesleep.scoring.tracing import Entry, TracingMonitor
 from edgesleep.server import bodies
 from edgesleep.settings import Api
-from edgesleep.store import epochs, nights, sleepers, uploads, writer
+from edgesleep.store import epochs, nights, sleepers, trends, uploads, writer
 from edgesleep.store.database import Database
 from edgesleep.store.uploads import ConflictError, Receipt, Upload
 
@@ -44,6 +44,8 @@ def start(database: Database, sleeper: int, new: bodies.NewNight, limits: Api) -
         if uploads.open_count(connection, sleeper) >= limits.open_nights:
             detail = f"at most {limits.open_nights} nights may be unfinished: finish or delete one"
             raise ConflictError("too_many_open_nights", detail)
+        options["bedtime_s"] = new.lights_off_s if "lights_off_s" in new.model_fields_set else None
+        options["rising_s"] = new.rising_s
         night = writer.begin(
             connection, sleeper, name=new.name, source=uploads.SOURCE, zone=new.time_zone, **options
         )
@@ -117,8 +119,15 @@ def load(connection: sa.Connection, sleeper: int, night_id: int) -> Upload:
 
 
 def describe(connection: sa.Connection, upload: Upload) -> Json:
-    night = upload.night.to_dict(epochs.summary(connection, upload.night))
-    return night | {"next_sequence": upload.next_sequence, "abandoned": upload.abandoned}
+    return describe_page(connection, [upload])[0]
+
+
+def describe_page(connection: sa.Connection, page: Sequence[Upload]) -> list[Json]:
+    described = trends.describe(connection, [upload.night for upload in page])
+    return [
+        night | {"next_sequence": upload.next_sequence, "abandoned": upload.abandoned}
+        for night, upload in zip(described, page, strict=True)
+    ]
 
 
 def shown(entries: Sequence[Entry]) -> list[Json]:

@@ -16,6 +16,7 @@ from edgesleep.store.schema import checkpoints, feature_lists, states
 from edgesleep.summary import Summary, summarize
 
 STATE_COLUMNS = ("epoch", "final", "state", "p_wake", "model", "stage", "p_stage")
+SIGN_COLUMNS = ("counts", "bpm", "up", "rmssd_ms")
 
 
 def checkpoint(connection: sa.Connection, night: StoredNight) -> dict[str, Any] | None:
@@ -39,13 +40,15 @@ def read(
     connection: sa.Connection, night: StoredNight, after: int = 0, limit: int | None = None
 ) -> list[Entry]:
     """The states in the order given, leaving out the first ``after``. They come without their features."""
-    query = sa.select(*(states.c[name] for name in STATE_COLUMNS), states.c.counts, states.c.bpm)
+    query = sa.select(*states.c[STATE_COLUMNS + SIGN_COLUMNS])
     query = query.where(states.c.night_id == night.id, states.c.number > after)
     entries = []
-    for *values, counts, bpm in connection.execute(query.order_by(states.c.number).limit(limit)):
+    for *values, counts, bpm, up, rmssd_ms in connection.execute(
+        query.order_by(states.c.number).limit(limit)
+    ):
         stored, time_s = dict(zip(STATE_COLUMNS, values, strict=True)), values[0] * EPOCH_S
         state = State(time=time_s, start=night.wall_time(time_s), **stored)
-        entries.append(Entry(state, counts, bpm))
+        entries.append(Entry(state, counts, bpm, up=up, rmssd_ms=rmssd_ms))
     return entries
 
 

@@ -13,8 +13,9 @@ from edgesleep.model import HEADS, Model, load_model, night_epoch, shipped_names
 from edgesleep.personal.profile import LearningError, Profile, build, learn_shift
 from edgesleep.samples import EPOCH_S, Floats
 from edgesleep.scoring.tracing import NIGHT_EPOCH
-from edgesleep.store import epochs, nights, schema, sleepers
+from edgesleep.store import epochs, nights, reviews, schema, sleepers
 from edgesleep.store.nights import StoredNight
+from edgesleep.store.reviews import Mark
 
 RECENT_MARKS = 100
 """Older marks are kept, but no longer learnt from."""
@@ -23,28 +24,12 @@ _marks = schema.marks
 _FIELDS = (_marks.c.id, _marks.c.first_epoch, _marks.c.last_epoch, _marks.c.awake)
 
 
-@dataclass(frozen=True)
-class Mark:
-    """A stretch, both ends included, in which the sleeper says that they were awake or asleep."""
-
-    id: int
-    first_epoch: int
-    last_epoch: int
-    awake: bool
-
-
 def keep_baselines(connection: sa.Connection, night: StoredNight, baselines: dict[str, list[float]]) -> None:
     """Put those that a finished night has settled in the profile, unless the sleeper has a newer night."""
     if baselines:
         kept = _profile(connection, night.sleeper_id).baselines  # locked first: two nights may finish at once
         if nights.is_newest(connection, night):
             change_profile(connection, night.sleeper_id, baselines={**kept, **baselines})
-
-
-def marks(connection: sa.Connection, night: StoredNight) -> list[Mark]:
-    """Oldest first. Where two overlap, the later one holds."""
-    query = sa.select(*_FIELDS).where(_marks.c.night_id == night.id).order_by(_marks.c.id)
-    return [Mark(*row) for row in connection.execute(query)]
 
 
 def add_mark(
@@ -56,7 +41,10 @@ def add_mark(
     *,
     models: Sequence[Model] = (),
 ) -> Mark:
-    """``models``, here and below, are those that scored the sleeper's nights and are not shipped."""
+    """Correct the night's figures, and teach the profile.
+
+    ``models``, here and below, are those that scored the sleeper's nights and are not shipped.
+    """
     whole = type(first_epoch) is int and type(last_epoch) is int
     if not whole or not 0 <= first_epoch <= last_epoch < night.epoch_count:
         raise LearningError(
@@ -67,6 +55,7 @@ def add_mark(
         raise LearningError(f"awake must be true or false, not {awake!r}")
     values = {"first_epoch": first_epoch, "last_epoch": last_epoch, "awake": awake, "created": time.time()}
     row = connection.execute(_marks.insert().returning(*_FIELDS), values | {"night_id": night.id}).one()
+    reviews.refresh(connection, night)
     _relearn(connection, night.sleeper_id, models)
     return Mark(*row)
 
@@ -75,16 +64,17 @@ def remove_mark(
     connection: sa.Connection, night: StoredNight, mark_id: int, *, models: Sequence[Model] = ()
 ) -> bool:
     """Undo a mark and what it taught. False if the night has no such mark."""
-    if all(mark.id != mark_id for mark in marks(connection, night)):
+    if all(mark.id != mark_id for mark in reviews.marks(connection, night)):
         return False
     connection.execute(_marks.delete().where(_marks.c.id == mark_id))
+    reviews.refresh(connection, night)
     _relearn(connection, night.sleeper_id, models)
     return True
 
 
 def delete_night(connection: sa.Connection, night: StoredNight, *, models: Sequence[Model] = ()) -> None:
     """With what its marks taught; and with the baselines, if no later night can have replaced them."""
-    marked, newest = marks(connection, night), nights.is_newest(connection, night)
+    marked, newest = reviews.marks(connection, night), nights.is_newest(connection, night)
     nights.delete(connection, night)
     if marked:
         _relearn(connection, night.sleeper_id, models)
@@ -112,9 +102,16 @@ def change_profile(connection: sa.Connection, sleeper_id: int, **changes: Any) -
 
 def reset(connection: sa.Connection, sleeper_id: int) -> None:
     """Forget the profile, and the marks from which it would be learnt again."""
+    marked = schema.nights.select().where(
+        schema.nights.c.sleeper_id == sleeper_id, schema.nights.c.id.in_(sa.select(_marks.c.night_id))
+    )
+    # Nights first: every other writer locks a night before its sleeper.
+    for row in connection.execute(marked.order_by(schema.nights.c.id).with_for_update()).all():
+        night = StoredNight(*row)
+        connection.execute(_marks.delete().where(_marks.c.night_id == night.id))
+        if not (night.review or {}).get("as_recorded"):  # there, marks never counted
+            reviews.refresh(connection, night)
     sleepers.set_profile(connection, sleeper_id, None)
-    theirs = sa.select(schema.nights.c.id).where(schema.nights.c.sleeper_id == sleeper_id)
-    connection.execute(_marks.delete().where(_marks.c.night_id.in_(theirs)))
 
 
 def _profile(connection: sa.Connection, sleeper_id: int) -> Profile:

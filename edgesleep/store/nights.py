@@ -42,6 +42,10 @@ class StoredNight:
     note: str | None = None
     review: dict[str, Any] | None = None
 
+    @property
+    def is_nap(self) -> bool:
+        return bool(self.review and self.review["nap"])
+
     def wall_time(self, time_s: float = 0.0) -> datetime | None:
         """A moment of the night on the sleeper's clock, if the night has wall times."""
         return (
@@ -68,7 +72,7 @@ class StoredNight:
             "summary": asdict(summary),
             **{f"{name}_s": at_s for name, at_s in in_bed.items()},
             **{name: at and at.isoformat() for name, at in clock.items()},
-            "nap": review.get("nap", False),
+            "nap": self.is_nap,
             "note": self.note or "",
             "told": {"bedtime_s": self.bedtime_s, "rising_s": self.rising_s, "nap": self.nap},
         }

@@ -2,24 +2,25 @@
 
 import hashlib
 import time
-from collections.abc import Callable, Sequence
-from dataclasses import asdict, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
 
 from edgesleep.errors import StoreError
 from edgesleep.personal.profile import LearningError, Profile
 from edgesleep.samples import EPOCH_S
-from edgesleep.scoring.nights import Night
+from edgesleep.scoring.hindsight import Night, Told
 from edgesleep.scoring.tracing import Entry, TracingMonitor
 from edgesleep.settings import Settings
-from edgesleep.store import epochs, learning, schema, sleepers
+from edgesleep.states import State
+from edgesleep.store import epochs, learning, nights, reviews, schema, sleepers
 from edgesleep.store.database import Database, insert_if_absent
 from edgesleep.store.nights import StoredNight
-from edgesleep.summary import Summary
 
 _NIGHTS, _CHECKPOINTS = schema.nights, schema.checkpoints
 # Built once: building a statement costs more than running it.
@@ -63,6 +64,8 @@ def begin(
     sensor: str | None = None,
     lights_off_s: float = 0.0,
     prior: bool = True,
+    bedtime_s: float | None = None,
+    rising_s: float | None = None,
 ) -> StoredNight:
     """Add a night with no states yet.
 
@@ -70,8 +73,9 @@ def begin(
         source: ``live``, ``replay``, ``demo`` or ``api``.
         start: The wall time of 0 s, if known.
         zone: An IANA name.
-        lights_off_s: Seconds from the start.
+        lights_off_s: Seconds from the start to where the prior begins. Unless 0, it is a told bedtime too.
         prior: Whether the time-of-night prior is applied.
+        bedtime_s: Only if the sleeper gave it, like ``rising_s``. Otherwise it is found from the signals.
     """
     now = time.time()
     values = {
@@ -88,6 +92,8 @@ def begin(
         "state_count": 0,
         "epoch_count": 0,
         "finished": False,
+        "bedtime_s": (lights_off_s or None) if bedtime_s is None else bedtime_s,
+        "rising_s": rising_s,
     }
     return StoredNight(**connection.execute(_NIGHTS.insert().returning(_NIGHTS), values).one()._mapping)
 
@@ -98,16 +104,43 @@ def set_start(connection: sa.Connection, night: StoredNight, start: datetime, na
         connection.execute(_UPDATE, {"night": night.id, "start": unix_s, "dated": unix_s, "name": name})
 
 
+def set_lights_off(connection: sa.Connection, night: StoredNight, lights_off_s: float) -> None:
+    """Correct a lights-off that was read from a wrong clock. The bedtime follows, unless it was edited."""
+    stored = nights.get(connection, night.sleeper_id, night.id, lock=True)
+    if stored and stored.lights_off_s != lights_off_s:
+        connection.execute(_UPDATE, {"night": night.id, "lights_off_s": lights_off_s})
+        if stored.bedtime_s == stored.lights_off_s:
+            reviews.tell(connection, stored, bedtime_s=lights_off_s)
+
+
+def move(
+    connection: sa.Connection,
+    sleeper_id: int,
+    night_ids: Iterable[int],
+    step_s: float,
+    rename: Callable[[datetime], str] | None = None,
+) -> None:
+    """Shift nights, finished or not, by the step with which the clock was set. Their figures stay.
+
+    ``rename`` makes a night's name from its new start. A night that has been deleted is passed over.
+    """
+    for night_id in sorted(night_ids):
+        night = nights.get(connection, sleeper_id, night_id, lock=True)
+        if night and night.start is not None:
+            moved: dict[str, Any] = {at: getattr(night, at) + step_s for at in ("start", "dated")}
+            moved["updated"] = min(night.updated + step_s, time.time())
+            if rename:
+                moved["name"] = rename(datetime.fromtimestamp(moved["start"], ZoneInfo(night.zone)))
+            connection.execute(_UPDATE, moved | {"night": night.id})
+
+
 def append(
     connection: sa.Connection,
     night: StoredNight,
     entries: Sequence[Entry],
     checkpoint: dict[str, Any] | bytes | None,
-    known: Summary | None = None,
 ) -> StoredNight:
-    """Add states, and replace the checkpoint, packed or not. Without one, the night is finished.
-
-    Its summary is then worked out from its states, unless it is ``known``.
+    """Add states, and replace the checkpoint, packed or not. Without one, finish and review the night.
 
     Raises:
         StoreError: The stored night is no longer as ``night`` says.
@@ -124,12 +157,12 @@ def append(
         connection.execute(_ADD, _rows(connection, night, entries))
     if checkpoint is None:
         connection.execute(_CHECKPOINTS.delete().where(_CHECKPOINTS.c.night_id == night.id))
-        changes["summary"] = asdict(known or epochs.summary(connection, night))
-        connection.execute(_UPDATE, {"night": night.id, "summary": changes["summary"]})
-    else:
-        data = {"data": checkpoint if isinstance(checkpoint, bytes) else epochs.pack(checkpoint)}
-        if not connection.execute(_REPLACE, data | {"night": night.id}).rowcount:
-            connection.execute(_CHECKPOINTS.insert(), data | {"night_id": night.id})
+        stored = nights.get(connection, night.sleeper_id, night.id)  # it may have been edited meanwhile
+        assert stored
+        return reviews.refresh(connection, stored)
+    data = {"data": checkpoint if isinstance(checkpoint, bytes) else epochs.pack(checkpoint)}
+    if not connection.execute(_REPLACE, data | {"night": night.id}).rowcount:
+        connection.execute(_CHECKPOINTS.insert(), data | {"night_id": night.id})
     return replace(night, **changes)
 
 
@@ -166,6 +199,7 @@ def save_replay(
     start: datetime | None = None,
     lights_off_s: float = 0.0,
     prior: bool = True,
+    told: Told | None = None,
 ) -> list[int]:
     """Keep a scored recording for ``settings.sleeper``: one night, or each night of many days, all or none.
 
@@ -178,31 +212,39 @@ def save_replay(
         start: The wall time of 0 s, if known. Each of ``found`` has its own.
         lights_off_s: Seconds from the start. Not used with ``found``.
         prior: Whether the time-of-night prior was applied.
+        told: The bedtime and rising that the user gave, if any.
 
     Returns:
         The ids of the stored nights.
     """
+    told = told or Told()
     with database.write() as connection:
         sleeper = sleepers.ensure(connection, settings.sleeper)
         new = partial(begin, connection, sleeper, source="replay", zone=settings.zone(), prior=prior)
         if found is None:
-            whole = new(name=name, start=start, lights_off_s=lights_off_s)
-            return [finish(connection, whole, entries, monitor).id]
-        ids = []
-        for number, night in enumerate(found, 1):
-            first, last = night.states[0].epoch, night.states[-1].epoch
-            own = [_moved(entry, first) for entry in entries if first <= entry.state.epoch <= last]
-            row = new(name=f"{name}, night {number}", start=night.start)
-            # The store's own summary takes epoch 0 for lights off, and would call the onset latency 0.
-            ids.append(append(connection, row, own, None, night.summary).id)
-        return ids
+            times = {"lights_off_s": lights_off_s, "bedtime_s": told.bedtime_s, "rising_s": told.rising_s}
+            return [finish(connection, new(name=name, start=start, **times), entries, monitor).id]
+        return [
+            _keep_cut(connection, new(name=f"{name}, night {number}", start=night.start), night, entries)
+            for number, night in enumerate(found, 1)
+        ]
+
+
+def _keep_cut(connection: sa.Connection, row: StoredNight, found: Night, entries: Sequence[Entry]) -> int:
+    """Store one night of many days, with its epochs counted from its own first."""
+    first, last = found.states[0].epoch, found.states[-1].epoch
+    own = [replace(e, state=_moved(e.state, first)) for e in entries if first <= e.state.epoch <= last]
+    states, length_s = tuple(_moved(state, first) for state in found.states), (last + 1 - first) * EPOCH_S
+    found = replace(found, states=states, bedtime_s=0.0, rising_s=length_s)
+    return reviews.keep_cut(connection, append(connection, row, own, None), found).id
 
 
 def _rows(connection: sa.Connection, night: StoredNight, entries: Sequence[Entry]) -> list[dict[str, Any]]:
     lists = {names: _list_id(connection, names) for names in {e.feature_names for e in entries if e.features}}
     return [
         {name: getattr(entry.state, name) for name in epochs.STATE_COLUMNS}
-        | {"night_id": night.id, "number": number, "counts": entry.counts, "bpm": entry.bpm}
+        | {name: getattr(entry, name) for name in epochs.SIGN_COLUMNS}
+        | {"night_id": night.id, "number": number}
         | {"feature_list": lists.get(entry.feature_names), "features": entry.features}
         for number, entry in enumerate(entries, night.state_count + 1)
     ]
@@ -214,6 +256,5 @@ def _list_id(connection: sa.Connection, names: tuple[str, ...]) -> int:
     return list_id
 
 
-def _moved(entry: Entry, first: int) -> Entry:
-    epoch = entry.state.epoch - first
-    return replace(entry, state=replace(entry.state, epoch=epoch, time=epoch * EPOCH_S))
+def _moved(state: State, first: int) -> State:
+    return replace(state, epoch=state.epoch - first, time=(state.epoch - first) * EPOCH_S)

@@ -13,7 +13,7 @@ from alembic.migration import MigrationContext
 from edgesleep import Monitor
 from edgesleep.errors import StoreError
 from edgesleep.scoring.tracing import Entry
-from edgesleep.store import epochs, export, nights, schema, sleepers, writer
+from edgesleep.store import epochs, export, nights, reviews, schema, sleepers, writer
 from edgesleep.store.database import Database, migrate
 from tests import nights as signals
 from tests.states import spelled
@@ -127,7 +127,7 @@ def test_several_may_open_a_new_file_at_once(path):
 def test_eight_hours_from_23_00_stay_eight_when_the_clocks_change(database, start, end):
     with database.write() as connection:
         night = keep(connection, spelled("S" * 960), start=start)
-        shown = night.to_dict(epochs.summary(connection, night))
+        shown = reviews.describe(connection, night)
         stamps = [entry.state.start.timestamp() for entry in epochs.read(connection, night)]
     assert (shown["start"][11:16], shown["end"], shown["summary"]["total_sleep_min"]) == ("23:00", end, 480)
     assert stamps == [start.timestamp() + 30 * epoch for epoch in range(960)]

@@ -9,7 +9,7 @@ from edgesleep import load_model
 from edgesleep.errors import EdgesleepError
 from edgesleep.personal.profile import learn_shift
 from edgesleep.scoring.tracing import TracingMonitor
-from edgesleep.store import learning, sleepers, writer
+from edgesleep.store import learning, reviews, sleepers, writer
 from edgesleep.store.database import Database
 from tests.nights import finals, heart_rate, intervals, run
 
@@ -34,7 +34,7 @@ def sleep(connection, chunk=None, who="me", model=None, **options):
 def test_a_mark_moves_the_later_nights_of_that_sleeper_alone(connection, awake, sign):
     night, before = sleep(connection)
     mark = learning.add_mark(connection, night, 5, 24, awake)
-    assert learning.marks(connection, night) == [mark]
+    assert reviews.marks(connection, night) == [mark]
     assert learning.describe(connection, night.sleeper_id)["marked_epochs"] == 20
     assert (np.sign(sleep(connection)[1] - before) == sign).all()
     assert (sleep(connection, who="other")[1] == before).all()
@@ -61,7 +61,7 @@ def test_marks_teach_from_the_uncorrected_score(connection, options):
 def test_what_a_mark_taught_can_be_undone(connection, undo):
     night, before = sleep(connection)
     undo(connection, night, learning.add_mark(connection, night, 0, 30, True))
-    assert learning.marks(connection, night) == []
+    assert reviews.marks(connection, night) == []
     assert (sleep(connection)[1] == before).all()
 
 
@@ -70,7 +70,7 @@ def test_a_mark_is_removed_only_through_its_own_night(connection):
     mark = learning.add_mark(connection, night, 0, 3, True)
     assert not learning.remove_mark(connection, other, mark.id)
     learning.reset(connection, other.sleeper_id)
-    assert learning.marks(connection, night) == [mark]
+    assert reviews.marks(connection, night) == [mark]
 
 
 def test_the_later_of_two_overlapping_marks_holds(connection):
@@ -113,5 +113,5 @@ def test_bad_marks_and_sensitivities_are_refused_and_change_nothing(connection):
     for value in (1.01, -2, math.nan, "1", True):
         with pytest.raises(EdgesleepError, match="from -1 to 1"):
             learning.change_profile(connection, 1, sensitivity=value)
-    assert learning.marks(connection, night) == []
+    assert reviews.marks(connection, night) == []
     assert sleepers.profile(connection, 1) is None
