@@ -1,42 +1,185 @@
-"""A night as it is known afterwards."""
+"""A night as it is known afterwards: from bedtime to rising. docs/recordings.md gives the rules."""
 
+import math
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import asdict, dataclass, replace
+from datetime import datetime
 
-from edgesleep.samples import EPOCH_S
-from edgesleep.scoring.nights import Night
+import numpy as np
+
+from edgesleep.samples import EPOCH_S, Floats
+from edgesleep.scoring.timeline import MINUTE, Bools, Mark, Timeline, runs
 from edgesleep.scoring.tracing import Entry
-from edgesleep.summary import summarize
+from edgesleep.stages import WAKE
+from edgesleep.states import State, StateName
+from edgesleep.summary import Summary, summarize
+from edgesleep.vitals import vitals
 
-__all__ = ["Night", "Told", "has_risen", "review"]
+LEAST_SLEEP = 160 * MINUTE  # of a night: Tudor-Locke et al., Appl Physiol Nutr Metab 39, 2014
+_BRIDGE = 60 * MINUTE  # so long up ends a stay in bed: van Hees et al., Sci Rep 8, 2018
+_LONGEST_NAP = 240 * MINUTE
+_PART_OF_NIGHT = 60 * MINUTE  # of sleep; a shorter stay beside the night is a doze
+_SETTLING = 15 * MINUTE  # less activity than this at either end of a recording happened in bed
+_LEAVING = 15 * MINUTE
+_SHORTEST_TRIP = 2 * MINUTE
+_BEGUN = 20 * MINUTE  # of sleep
+_RISEN, _RISEN_SHARE = 25 * MINUTE, 0.6  # more than a trip to the bathroom can fill
 
-
-class Mark(Protocol):
-    @property
-    def first_epoch(self) -> int: ...
-    @property
-    def last_epoch(self) -> int: ...
-    @property
-    def awake(self) -> bool: ...
+# How much an epoch speaks for being in bed. Sleep is 1, and being up and about is -1.
+_LYING_STILL, _AWAKE_WITHOUT_COUNTS, _LOST_LINK, _GAP = 0.5, 0.1, 0.1, -0.25
 
 
 @dataclass(frozen=True)
 class Told:
+    """What the person said, which holds over the signals. Times are seconds from the start."""
+
     bedtime_s: float | None = None
     rising_s: float | None = None
     marks: Sequence[Mark] = ()
+    """Later ones hold."""
     nap: bool | None = None
 
 
+@dataclass(frozen=True)
+class Night:
+    """A night as it is known afterwards, as `find_nights` gives it.
+
+    Args:
+        states: One for each 30 s epoch from bedtime to rising. Time out of bed is wake, and time on a
+            table is not worn. Their numbers and times count from the start of the recording.
+        summary: The figures of these epochs.
+        bedtime_s: Seconds from the start of the recording to bedtime.
+        rising_s: Likewise, to rising.
+        nap: Whether it is too short for a night.
+    """
+
+    states: tuple[State, ...]
+    summary: Summary
+    bedtime_s: float | None = None
+    rising_s: float | None = None
+    nap: bool = False
+
+    @property
+    def start(self) -> datetime | None:
+        """The wall time of the first epoch, when it is known."""
+        return self.states[0].start if self.states else None
+
+
 def review(entries: Iterable[Entry], told: Told | None = None) -> Night:
+    """The one night, or nap, of a recording. The last entry for an epoch counts."""
     told = told or Told()
-    latest = {entry.state.epoch: entry.state for entry in entries}
-    bedtime_s = told.bedtime_s or 0.0
-    rising_s = (max(latest, default=-1) + 1) * EPOCH_S if told.rising_s is None else told.rising_s
-    own = tuple(latest[n] for n in sorted(latest) if bedtime_s - EPOCH_S < n * EPOCH_S < rising_s)
-    return Night(own, summarize(own), bedtime_s, rising_s, bool(told.nap))
+    line = Timeline.of(entries, told.marks)
+    if not len(line):
+        return Night((), summarize(()), told.bedtime_s, told.rising_s, bool(told.nap))
+    first, stop = _bounds(line, told)
+    if told.bedtime_s is not None and not line.asleep[first:stop].any():
+        unset = replace(told, bedtime_s=None)
+        early, over = _in_bed(line, *_bounds(line, unset), unset)
+        if over <= first and line.asleep[early:over].any():  # a nap before a set lights-off
+            return night_of(line, early, over, told.nap)
+    night = night_of(line, *_in_bed(line, first, stop, told), told.nap)
+    return replace(
+        night,
+        bedtime_s=night.bedtime_s if told.bedtime_s is None else told.bedtime_s,
+        rising_s=night.rising_s if told.rising_s is None else told.rising_s,
+    )
 
 
 def has_risen(entries: Iterable[Entry], told: Told | None = None) -> bool:
-    return False
+    """Whether a night or a nap is over: the person has slept, and is now up or gone, and has been a while."""
+    told = told or Told()
+    line = Timeline.of(entries, told.marks)
+    if told.rising_s is not None:
+        return told.rising_s <= (line.origin + len(line)) * EPOCH_S
+    asleep, away = line.asleep, (line.about | line.gone)[-_RISEN:]
+    if len(away) < _RISEN or asleep[-_RISEN:].mean() > 0.1:
+        return False
+    if min(away.mean(), away[-5 * MINUTE :].mean()) < _RISEN_SHARE:
+        return False
+    bedtime = _bounds(line, told)[0]
+    since = bedtime if bedtime < len(line) else 0
+    slept = (asleep[since:][first:stop].sum() for first, stop in stays(weights(line)[since:], _SETTLING))
+    return bool(max(slept, default=0) >= _BEGUN)
+
+
+def weights(line: Timeline, awake_without_counts: float = _AWAKE_WITHOUT_COUNTS) -> Floats:
+    """How much each epoch speaks for being in bed."""
+    cases = [line.asleep, line.about, line.awake & np.isnan(line.counts), line.awake, line.lost]
+    return np.select(cases, [1.0, -1.0, awake_without_counts, _LYING_STILL, _LOST_LINK], _GAP)
+
+
+def stays(weight: Floats, bridge: float = _BRIDGE) -> list[tuple[int, int]]:
+    """Where each stay in bed starts and stops: the stretches over which the weights add up to the most.
+
+    This is the cumulative sum of Page (Biometrika 41, 1954). A fall of ``bridge`` ends a stay.
+    """
+    found, first, stop, total, best = [], 0, 0, 0.0, 0.0
+    for end, step in enumerate([*weight.tolist(), -math.inf], 1):
+        total += step
+        if total > best:
+            stop, best = end, total
+        elif total <= max(best - bridge, 0):
+            if best:
+                found.append((first, stop))
+            first, total, best = end, 0.0, 0.0
+    return found
+
+
+def night_of(line: Timeline, first: int, stop: int, nap: bool | None = None) -> Night:
+    """The night from one place in the timeline to another."""
+    out = _out_of_bed(line, first, stop)
+    names = np.where(out, "wake", line.names)[first:stop].tolist()
+    entries = line.entries[first:stop]
+    states = tuple(_as(entry.state, name) for entry, name in zip(entries, names, strict=True))
+    sleeping = [entry for entry, name in zip(entries, names, strict=True) if name == "sleep"]
+    heart = vitals([entry.bpm for entry in sleeping], [entry.rmssd_ms for entry in sleeping])
+    summary = replace(summarize(states), **asdict(heart))
+    if summary.total_sleep_min is not None:
+        out_min = int(out.sum()) / MINUTE
+        summary = replace(summary, out_of_bed_min=out_min, time_in_bed_min=len(states) / MINUTE - out_min)
+    if nap is None:
+        nap = 0 < names.count("sleep") < LEAST_SLEEP and len(states) < _LONGEST_NAP
+    return Night(states, summary, (line.origin + first) * EPOCH_S, (line.origin + stop) * EPOCH_S, nap)
+
+
+def _bounds(line: Timeline, told: Told) -> tuple[int, int]:
+    """The places of the epochs that overlap the told times."""
+    first = 0 if told.bedtime_s is None else math.floor(told.bedtime_s / EPOCH_S) - line.origin
+    stop = len(line) if told.rising_s is None else math.ceil(told.rising_s / EPOCH_S) - line.origin
+    first = min(max(first, 0), len(line))
+    return first, min(max(stop, first), len(line))
+
+
+def _in_bed(line: Timeline, first: int, stop: int, told: Told) -> tuple[int, int]:
+    """Narrow the bounds that were not told, where the person was plainly elsewhere."""
+    weight, asleep = weights(line), line.asleep
+    slept = {
+        (first + a, first + b): asleep[first + a : first + b].sum() for a, b in stays(weight[first:stop])
+    }
+    if not (most := max(slept.values(), default=0)):
+        return first, stop
+    parts = [stay for stay, sleep in slept.items() if sleep >= min(most, _PART_OF_NIGHT)]
+    down, risen = parts[0][0], parts[-1][1]
+    elsewhere = line.about | line.gone
+    if told.bedtime_s is None and elsewhere[first:down].sum() >= _SETTLING:
+        first = down
+    if told.rising_s is None and elsewhere[risen:stop].sum() >= _LEAVING:
+        stop = risen
+    return first, stop
+
+
+def _out_of_bed(line: Timeline, first: int, stop: int) -> Bools:
+    """The trips between the first sleep and the last."""
+    out, sleep = np.zeros(len(line), bool), first + np.flatnonzero(line.asleep[first:stop])
+    if len(sleep):
+        for left, back in runs(line.up | line.out_of_range(_BRIDGE)):
+            out[left:back] = back - left >= _SHORTEST_TRIP and sleep[0] < left < sleep[-1]
+    return out
+
+
+def _as(state: State, name: StateName) -> State:
+    if name == state.state:
+        return state
+    if name == "not_worn":
+        return State(state.epoch, state.time, name, None, state.final, state.start)
+    return replace(state, state=name, stage=WAKE if state.stage and name == "wake" else None)

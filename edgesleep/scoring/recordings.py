@@ -11,13 +11,14 @@ from typing import Any
 from edgesleep.features.stream import Row
 from edgesleep.model import ModelSource, load_model, shipped_names
 from edgesleep.recording import LONGEST_NIGHT_S, Recording, as_they_come, in_memory, length_s
-from edgesleep.scoring.nights import Night, find_nights
+from edgesleep.scoring.hindsight import Night, Told, review
+from edgesleep.scoring.nights import is_of_days, nights_of_days
 from edgesleep.scoring.playback import play
 from edgesleep.scoring.setup import Setup, is_within
-from edgesleep.scoring.tracing import TracingMonitor
+from edgesleep.scoring.timeline import SCALE_FREE_MODEL
+from edgesleep.scoring.tracing import Entry, TracingMonitor
 from edgesleep.states import State
 
-SCALE_FREE_MODEL = "ucvc"
 _PRIOR_OFF = f"over {LONGEST_NIGHT_S / 3600:g} h long, so the time-of-night prior is off"
 _TOO_LATE = (
     f"warning: the stream was taken for one night, and had the time-of-night prior for its first "
@@ -68,6 +69,7 @@ class Replay(TracingMonitor):
 
     Args:
         note: Is told what was chosen for the user.
+        rising_s: Seconds from the start to rising, if the user gave it.
         recorded: How it was scored live. That makes it one night however long, and gives the defaults.
         streamed: Whether it can be read only once, as it arrives.
         trace: Whether to keep `entries`.
@@ -83,6 +85,7 @@ class Replay(TracingMonitor):
         lights_off_s: float | None = None,
         prior: bool = True,
         worn_on: str | None = None,
+        rising_s: float | None = None,
         recorded: Setup | None = None,
         streamed: bool = False,
         trace: bool = False,
@@ -101,7 +104,8 @@ class Replay(TracingMonitor):
         super().__init__(self.model, profile=setup.profile, worn_on=worn_on, **self.options)
         self.require(recording.signals)
         self.recording, self._note, self._trace = recording, note, trace
-        self._recorded, self._streamed, self._told_s = recorded, streamed, lights_off_s
+        self._recorded, self._streamed = recorded, streamed
+        self.told = Told((setup.lights_off_s or None) if lights_off_s is None else lights_off_s, rising_s)
         self._end, self._reached_s = setup.end, setup.end["reached_s"] if setup.end else math.inf
         self._undecided = prior and lights_off_s is None and not recorded
         self._held: list[Row] = []
@@ -130,8 +134,12 @@ class Replay(TracingMonitor):
 
     def nights(self, states: Sequence[State]) -> list[Night] | None:
         """The nights among the states of many days; None if they are one night."""
-        days = states and states[-1].time >= LONGEST_NIGHT_S and not self._recorded
-        return find_nights(states, self._told_s) if days else None
+        days = is_of_days(states) and not self._recorded
+        return nights_of_days(map(Entry.of, states), self.told) if days else None
+
+    def review(self, states: Sequence[State]) -> Night:
+        """The states as one night."""
+        return review(map(Entry.of, states), self.told)
 
     def _decide(self, known_s: float) -> None:
         if self._undecided and known_s > LONGEST_NIGHT_S:

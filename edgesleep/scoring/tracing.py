@@ -48,7 +48,8 @@ class TracingMonitor(Monitor):
         super().__init__(*arguments, **options)
 
     def _also(self) -> tuple[str, ...]:
-        return ("counts", "hr_bpm", "rr_mean_ms")
+        # The last two let a staging model score the night afterwards.
+        return ("counts", "hr_bpm", "rr_mean_ms", "clean_rmssd_ms", "log_hr_rel_next10", "moved_next5")
 
     def _attach(self, stream: FeatureStream, models: Sequence[Model]) -> None:
         self._traced = stream
@@ -97,7 +98,7 @@ class TracingMonitor(Monitor):
     def _signs(self, row: Row, state: State, up: bool) -> Signs:
         seen = {n: float(row.values[i]) for n, i in self._shown.items() if not math.isnan(row.values[i])}
         bpm = seen.get("hr_bpm", 60_000 / seen["rr_mean_ms"] if "rr_mean_ms" in seen else None)
-        return Signs(seen.get("counts"), bpm, up if state.model else None, None)
+        return Signs(seen.get("counts"), bpm, up if state.model else None, seen.get("clean_rmssd_ms"))
 
     def _kept(self, row: Row, state: State, bedtime_s: float | None) -> tuple[tuple[str, ...], bytes]:
         names, values = self._traced.names, row.values

@@ -36,7 +36,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--lights-off",
         metavar="T",
-        help="seconds from the start; or HH:MM or ISO 8601, if the recording has wall times (default: 0)",
+        help="seconds from the start; or HH:MM or ISO 8601, if the recording has wall times "
+        "(default: from the signals)",
+    )
+    parser.add_argument(
+        "--rising",
+        metavar="T",
+        help="when you got up, written as for --lights-off (default: from the signals)",
     )
     parser.add_argument(
         "--no-prior", action="store_true", help="ignore the time of night, for naps and all-day wear"
@@ -66,7 +72,9 @@ def run(args: argparse.Namespace) -> None:
         replay = _show(args, recording, recorded, profile)
         entries = replay.entries()
         found = replay.nights([entry.state for entry in entries])
-        ids = writer.save_replay(database, settings, recording.name, replay, entries, found, **replay.options)
+        ids = writer.save_replay(
+            database, settings, recording.name, replay, entries, found, told=replay.told, **replay.options
+        )
     listed = ", ".join(map(str, ids))
     note(f"saved as night{'s' * (len(ids) > 1)} {listed}" if ids else "no night found; nothing saved")
 
@@ -78,11 +86,14 @@ def _show(
     profile: dict[str, Any] | None = None,
 ) -> Replay:
     streamed, place = is_stream(args.path), worn_on(args.worn_on, recorded)
+    start = (recorded or recording).start
+    lights_off_s = _lights_off_s(args.lights_off, recording, start, streamed)
     replay = Replay(
         recording,
         note,
         args.model,
-        lights_off_s=_lights_off_s(args.lights_off, recording, (recorded or recording).start, streamed),
+        lights_off_s=lights_off_s,
+        rising_s=_rising_s(args.rising, start, lights_off_s or 0.0),
         prior=not args.no_prior,
         worn_on=place,
         recorded=recorded,
@@ -94,9 +105,9 @@ def _show(
     display = Display(
         f"Replay of {recording.name}",
         as_json=args.json,
-        lights_off_s=replay.options["lights_off_s"],
         expected_epochs=math.floor(known_s / EPOCH_S) + 1,
         split=replay.nights,
+        review=replay.review,
     )
     monitor: AnyMonitor = replay
     if args.server is None:
@@ -125,3 +136,19 @@ def _lights_off_s(
     with suppress(OptionError):
         return lights_off_seconds(text, start, LONGEST_NIGHT_S)
     return earliest_s
+
+
+def _rising_s(text: str | None, start: datetime | None, bedtime_s: float) -> float | None:
+    """HH:MM is the first such time after bedtime."""
+    if text is None:
+        return None
+    try:
+        rising_s = lights_off_seconds(text, start, math.inf)
+        if start and rising_s <= bedtime_s and ":" in text:
+            bedtime = datetime.fromtimestamp(start.timestamp() + bedtime_s, start.tzinfo)
+            rising_s = bedtime_s + lights_off_seconds(text, bedtime, math.inf)
+    except OptionError as error:
+        raise OptionError(str(error).replace("--lights-off", "--rising", 1)) from None
+    if rising_s <= bedtime_s:
+        raise OptionError(f"--rising {text}: that is not after lights off, or the start")
+    return rising_s

@@ -6,12 +6,15 @@ import shutil
 import sys
 import time
 from collections.abc import Callable, Iterable
+from dataclasses import replace
+from datetime import timedelta
 from typing import Self
 
 from edgesleep.cli.terminal.hypnogram import ASCII, BLOCKS, Glyphs, draw
 from edgesleep.cli.terminal.messages import note_bad_samples, printable
 from edgesleep.report.hypnogram import clock, label, row_of
-from edgesleep.scoring.nights import Night
+from edgesleep.samples import EPOCH_S
+from edgesleep.scoring.hindsight import Night
 from edgesleep.scoring.playback import AnyMonitor
 from edgesleep.stages import WAKE
 from edgesleep.states import State
@@ -31,7 +34,8 @@ def on_terminal() -> bool:
 class Display:
     """Call `update` inside a ``with`` block. Leaving it, even by Ctrl-C, prints the night so far.
 
-    ``split`` finds the nights among the states, or returns None if they are one night.
+    ``split`` finds the nights among the states, or returns None if they are one night. ``review`` gives
+    that one night in hindsight; without it, the figures are those of the states since lights off.
     """
 
     def __init__(
@@ -42,8 +46,9 @@ class Display:
         lights_off_s: float = 0.0,
         expected_epochs: int = 0,
         split: Callable[[list[State]], list[Night] | None] = lambda _: None,
+        review: Callable[[list[State]], Night] | None = None,
     ) -> None:
-        self._split = split
+        self._split, self._review = split, review
         self._title = printable(title)
         self._as_json = as_json
         self._lights_off_s = lights_off_s
@@ -69,13 +74,16 @@ class Display:
 
     def _summaries(self, states: list[State]) -> list[str]:
         nights = self._split(states)
+        if nights is None and self._review:
+            night = self._review(states)
+            return ["", *_time_lines(night), *_summary_lines(night.summary)]
         if nights is None:
             return ["", *_summary_lines(summarize(states, self._lights_off_s))]
         lines = []
         for number, night in enumerate(nights, 1):
             picture = self._picture(list(night.states), _width(), 0)[:-1]
             lines += ["", f"Night {number} of {len(nights)}: {dates(night)}", *picture]
-            lines += _summary_lines(night.summary)
+            lines += _time_lines(night) + _summary_lines(night.summary)
         return lines or ["", "No night found: no stretch is long enough and mostly sleep."]
 
     def update(self, states: Iterable[State]) -> None:
@@ -137,6 +145,15 @@ def _status(state: State) -> str:
     return f"{clock(state)}  {label(row_of(state)).upper():5}{chance}{model}"
 
 
+def _time_lines(night: Night) -> list[str]:
+    if not night.summary.total_sleep_min:
+        return []
+    first, last = night.states[0], night.states[-1]
+    after = replace(last, time=last.time + EPOCH_S, start=last.start and last.start + timedelta(0, EPOCH_S))
+    names = ("Nap from", "Nap until") if night.nap else ("Bedtime", "Rising")
+    return [f"{name:17}{clock(state):>6}" for name, state in zip(names, (first, after), strict=True)]
+
+
 def _summary_lines(summary: Summary) -> list[str]:
     rows = [
         ("Total sleep time", summary.total_sleep_min, "{:6.1f} min"),
@@ -153,8 +170,16 @@ def _summary_lines(summary: Summary) -> list[str]:
             (f"{name[0].upper()}{name[1:]} sleep", total, "{:6.1f} min") for name, total in asleep.items()
         ]
         rows.append(("REM latency", summary.rem_latency_min, "{:6.1f} min"))
-    absent = {"No signal": summary.no_signal_min, "Not worn": summary.not_worn_min}
-    rows += [(name, minutes, "{:6.1f} min") for name, minutes in absent.items() if minutes]
+    if_any = [
+        ("Time in bed", summary.total_sleep_min and summary.time_in_bed_min, "{:6.1f} min"),
+        ("Out of bed", summary.out_of_bed_min, "{:6.1f} min"),
+        ("Heart rate", summary.sleeping_hr_bpm, "{:6.1f} bpm asleep"),
+        ("Lowest rate", summary.lowest_hr_bpm, "{:6.1f} bpm"),
+        ("RMSSD", summary.rmssd_ms, "{:6.1f} ms"),
+        ("No signal", summary.no_signal_min, "{:6.1f} min"),
+        ("Not worn", summary.not_worn_min, "{:6.1f} min"),
+    ]
+    rows += [row for row in if_any if row[1]]
     return [f"{name:17}{'   -' if value is None else form.format(value)}" for name, value, form in rows]
 
 
