@@ -20,7 +20,7 @@ from edgesleep.http_requests import FAILURES, StatusError, may_pass, request, re
 from edgesleep.samples import Chunk, Floats
 from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.epochs import MAX_GAP_S
-from edgesleep.states import State
+from edgesleep.states import Signs, State
 
 _TIMEOUT_S, _HURRIED_TIMEOUT_S = 30.0, 3.0
 _RETRY = Retry(total=9, backoff_factor=0.25, backoff_max=15)
@@ -229,14 +229,17 @@ class RemoteMonitor:
         with self._client.understanding():
             self._dropped_there = dict(reply.get("dropped", self._dropped_there))
             self.converted = dict(reply.get("converted", self.converted))
-            return [self._state(line) for line in reply["states"]]
+            signs = reply.get("signs") or [{}] * len(reply["states"])  # an older server gives none
+            return [self._state(*pair) for pair in zip(reply["states"], signs, strict=True)]
 
-    def _state(self, line: dict[str, Any]) -> State:
+    def _state(self, line: dict[str, Any], signs: dict[str, Any]) -> State:
         known = {field.name: line[field.name] for field in fields(State) if field.name in line}
         start = None
         if self._start:  # on the recording's clock, as a local monitor gives it
             start = datetime.fromisoformat(line["start"]).astimezone(self._start.tzinfo)
-        return State(**{"p_wake": None, **known, "start": start})
+        return State(
+            **{"p_wake": None, **known, "start": start, "_signs": Signs(*map(signs.get, Signs._fields))}
+        )
 
 
 def batch(sequence: int, chunks: Sequence[Chunk]) -> dict[str, Any]:

@@ -76,7 +76,10 @@ async def upload_batch(request: Request, sleeper: Sleeper, night_id: NightId) ->
     "/nights/{night_id}/finish", response_model=replies.Finished, responses=_OF_A_NIGHT | errors(409)
 )
 def finish_night(database: Store, sleeper: Sleeper, night_id: NightId) -> Response:
-    """End a night after its last batch's reply, and get the remaining states. A repeat gives the same."""
+    """End a night after its last batch's reply, and get the remaining states. A repeat gives the same.
+
+    422 means that its samples are too far apart to be scored. The night then stays open.
+    """
     return JSONResponse(uploading.finish(database, sleeper, night_id))
 
 

@@ -12,8 +12,8 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Body, HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse
 
-from edgesleep.report import hypnogram
-from edgesleep.scoring import staging
+from edgesleep.report import chart, html, hypnogram
+from edgesleep.scoring.staging import with_stages
 from edgesleep.scoring.tracing import Entry
 from edgesleep.server import access, page_controls
 from edgesleep.server.access import PAGE, Store, own_night
@@ -23,7 +23,6 @@ from edgesleep.server.uploading import Json
 from edgesleep.store import epochs, export, learning, nights, preferences, requests, reviews, trends
 from edgesleep.store.nights import StoredNight
 from edgesleep.store.schema import LARGEST_ID
-from edgesleep.summary import summarize
 
 router = APIRouter(prefix=PAGE, include_in_schema=False)
 router.include_router(page_controls.router)
@@ -190,21 +189,18 @@ def _describe(connection: sa.Connection, *page: StoredNight) -> list[Json]:
 
 
 def _hindsight(connection: sa.Connection, night: StoredNight, entries: list[Entry]) -> Json:
-    found, staged = reviews.whole(connection, night, entries), None
+    found, staged = reviews.whole(connection, night, entries), False
     if preferences.get(connection, night.sleeper_id).stages:
-        features, prior = epochs.features(connection, night), night.prior and not found.nap
-        staged = staging.stages(found.states, features, found.bedtime_s or 0.0, prior)
-    runs = [list(run) for _, run in groupby(staged or found.states, lambda one: (one.state, one.stage))]
+        found = with_stages(found, epochs.features(connection, night), night.prior)
+        staged = any(state.stage for state in found.states)
+    runs = [list(run) for _, run in groupby(found.states, lambda state: (state.state, state.stage))]
     return {
         "runs": [[run[0].epoch, run[-1].epoch, run[0].state, run[0].stage] for run in runs],
-        "staged": staged is not None,
-        "stage_min": summarize(staged).stage_min if staged else None,
+        "staged": staged,
+        "stage_min": found.summary.stage_min if staged else None,
     }
 
 
 def _report(contents: export.WholeNight) -> bytes:
-    from edgesleep.report import html
-    from edgesleep.report.chart import lay_out
-
     night = contents.night
-    return html.render(lay_out(night.name, contents.entries, contents.summary, night.lights_off_s))
+    return html.render(chart.lay_out(night.name, contents.entries, contents.reviewed, night.note))

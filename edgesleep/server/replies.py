@@ -133,8 +133,11 @@ class Usual(_Reply):
     """The sleeper's own ranges before a night. Each is null until seven nights have had a value."""
 
     sleeping_hr_bpm: Range | None
+    """Of the sleeping heart rate."""
     lowest_hr_bpm: Range | None
+    """Of its low."""
     rmssd_ms: Range | None
+    """Of the RMSSD."""
 
 
 class Told(_Reply):
@@ -282,7 +285,25 @@ class States(_WithStates):
     """True once the night is finished and no state follows these."""
 
 
-class Accepted(_WithStates):
+class Signs(_Reply):
+    """What an epoch showed besides its state. Null where the sensor cannot give it."""
+
+    counts: float | None
+    """Activity counts."""
+    bpm: float | None
+    """Mean heart rate."""
+    up: bool | None
+    """Whether the sleeper was plainly up."""
+    rmssd_ms: float | None
+    """Of the epoch's clean beats."""
+
+
+class _WithSigns(_WithStates):
+    signs: list[Signs]
+    """One for each of `states`."""
+
+
+class Accepted(_WithSigns):
     """A batch that is committed, and the states that it completed."""
 
     sequence: int = Field(examples=[1])
@@ -293,7 +314,7 @@ class Accepted(_WithStates):
     """Samples converted or repaired so far in the night, by `signal: reason`."""
 
 
-class Finished(_WithStates):
+class Finished(_WithSigns):
     """The states that follow the last batch's, and the finished night."""
 
     night: Night
@@ -338,7 +359,7 @@ class ExportedNight(_Reply):
     updated: float
     """When it last changed, in Unix seconds."""
     states: list[dict[str, Any]]
-    """Every `State`, with the epoch's activity `counts` and mean `bpm`."""
+    """Every `State`, with the epoch's activity `counts`, mean `bpm` and `rmssd_ms`."""
     features: dict[str, dict[str, float | None]]
     """What the model was given, by epoch and name."""
     corrections: list[dict[str, Any]]

@@ -14,7 +14,7 @@ from zoneinfo import ZoneInfo
 import sqlalchemy as sa
 from fastapi import HTTPException
 
-from edgesleep.errors import CheckpointError, EdgesleepError, ModelError, StoreError
+from edgesleep.errors import CheckpointError, EdgesleepError, ModelError, SampleError, StoreError
 from edgesleep.samples import Chunk
 from edgesleep.scoring.tracing import Entry, TracingMonitor
 from edgesleep.server import bodies
@@ -88,7 +88,7 @@ def finish(database: Database, sleeper: int, night_id: int) -> Json:
                 receipt = uploads.receipt(connection, upload.night, last)
                 entries = epochs.read(connection, upload.night, receipt.states_after if receipt else 0)
                 night = describe(connection, upload)
-                return {"states": shown(entries), "cursor": upload.night.state_count, "night": night}
+                return _with_signs(entries) | {"cursor": upload.night.state_count, "night": night}
         _close(database, upload, abandoned=False)
 
 
@@ -137,7 +137,12 @@ def shown(entries: Sequence[Entry]) -> list[Json]:
 def _close(database: Database, upload: Upload, *, abandoned: bool) -> bool:
     """False if the night changed meanwhile."""
     monitor = _monitor(upload)
-    monitor.finish()
+    try:
+        monitor.finish()
+    except SampleError as error:
+        if not abandoned:  # an abandoned one ends with the states that it has: nobody is left to mend it
+            advice = "The night is still open: send denser samples, or delete it"
+            raise SampleError(f"this night cannot be scored: {error} {advice}") from error
     with database.write() as connection:
         if not _lock_unchanged(connection, upload):
             return False
@@ -176,5 +181,10 @@ def _lock_unchanged(connection: sa.Connection, upload: Upload) -> bool:
 
 
 def _answer(receipt: Receipt, entries: Sequence[Entry]) -> Json:
-    states = shown(entries)
-    return {"sequence": receipt.sequence, "states": states, "cursor": receipt.states_after, **receipt.tally}
+    head = {"sequence": receipt.sequence, "cursor": receipt.states_after}
+    return head | _with_signs(entries) | receipt.tally
+
+
+def _with_signs(entries: Sequence[Entry]) -> Json:
+    signs = [{name: getattr(entry, name) for name in epochs.SIGN_COLUMNS} for entry in entries]
+    return {"states": shown(entries), "signs": signs}

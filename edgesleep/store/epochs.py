@@ -13,7 +13,6 @@ from edgesleep.scoring.tracing import Entry
 from edgesleep.states import State
 from edgesleep.store.nights import StoredNight
 from edgesleep.store.schema import checkpoints, feature_lists, states
-from edgesleep.summary import Summary, summarize
 
 STATE_COLUMNS = ("epoch", "final", "state", "p_wake", "model", "stage", "p_stage")
 SIGN_COLUMNS = ("counts", "bpm", "up", "rmssd_ms")
@@ -63,10 +62,3 @@ def features(connection: sa.Connection, night: StoredNight) -> dict[int, dict[st
         epoch: dict(zip(names[list_id], np.frombuffer(values, "<f4").tolist(), strict=True))
         for epoch, list_id, values in rows
     }
-
-
-def summary(connection: sa.Connection, night: StoredNight) -> Summary:
-    """Of the night so far, if it is not finished."""
-    if night.summary is not None:
-        return Summary(**night.summary)
-    return summarize([entry.state for entry in read(connection, night)], night.lights_off_s)

@@ -113,7 +113,8 @@ def edit(connection: sa.Connection, night: StoredNight, **changes: Any) -> Store
             the sleeper's clock, as ``bedtime`` or ``rising``.
 
     Raises:
-        OptionError: The times do not fit the night or each other, or the note cannot be kept.
+        OptionError: The times do not fit the night or each other, or the note cannot be kept. The
+            transaction must then be rolled back.
     """
     for name in ("bedtime", "rising"):
         if name in changes:
@@ -128,7 +129,12 @@ def edit(connection: sa.Connection, night: StoredNight, **changes: Any) -> Store
         _check_times(edited, changes)
     if changes:
         _keep(connection, edited, *changes)
-    return refresh(connection, edited) if changes.keys() - {"note"} else edited
+    if changes.keys() - {"note"}:
+        edited = refresh(connection, edited)
+    bedtime_s = changes.get("bedtime_s")
+    if bedtime_s is not None and edited.review and edited.review["bedtime_s"] != bedtime_s:
+        raise OptionError(f"bedtime ({_at(night, bedtime_s)}) must come before the end of the night's sleep")
+    return edited
 
 
 def tell(connection: sa.Connection, night: StoredNight, **times: float | None) -> StoredNight:

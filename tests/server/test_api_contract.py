@@ -21,7 +21,8 @@ CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,re
 def test_schemathesis_finds_no_server_error_and_no_undocumented_reply(database, tmp_path):
     with signed_in(database, requests_per_minute=0, open_nights=10_000) as phone:
         for _ in range(3):
-            upload(phone, start(phone), 1, 0, 400)
+            upload(phone, night := start(phone), 1, 0, 400)
+        phone.post(f"{night}/finish")  # so that the trends hold something
         command = [
             *(sys.executable, "-m", "schemathesis.cli", "run", f"{phone.base_url}openapi.json"),
             *("--header", f"Authorization: {phone.headers['authorization']}", "--checks", CHECKS),
@@ -35,6 +36,8 @@ def test_schemathesis_finds_no_server_error_and_no_undocumented_reply(database, 
         metrics = phone.get("/metrics").text
     assert run.returncode == 0, run.stdout + run.stderr
     assert 'route="/v1/nights",status="422"' in metrics
+    assert 'method="PATCH",route="/v1/nights/{night_id}",status="200"' in metrics
+    assert 'route="/v1/trends",status="200"' in metrics
     assert 'status="5' not in metrics
 
 
@@ -58,6 +61,7 @@ def test_the_documents_examples_work(phone):
         phone.post(f"/v1/nights{path}", json=schemas[name]["examples"][0]) for path, name in steps.items()
     ]
     assert [reply.status_code for reply in sent] == [201, 200, 201]
+    assert phone.patch("/v1/nights/1", json=schemas["NightChanges"]["examples"][0]).status_code == 200
 
 
 def test_the_page_is_whole_in_itself_and_its_text_stays_text(client, monkeypatch):

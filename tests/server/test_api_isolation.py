@@ -4,7 +4,7 @@ import pytest
 
 from edgesleep.server.app import create_app
 from edgesleep.settings import Settings
-from edgesleep.store import sleepers
+from edgesleep.store import preferences, sleepers
 from tests.server.phone import NEW, batch, bearer, dump, start, upload
 from tests.server.serving import add_token
 
@@ -18,6 +18,8 @@ BODIES = {
     "marks": STRETCH,
     "sensitivity": {"value": 0.5},
     "baselines": {"on": True},
+    "{night_id}": {"note": "mine now", "nap": True},
+    "preferences": {"goal_min": 400},
 }
 
 
@@ -42,16 +44,24 @@ def owned(database, phone):
     night = start(phone, name=SECRET, key="same")
     upload(phone, night, 1, 0, 400)
     assert phone.post(f"{night}/corrections", json=STRETCH).json()["id"] == 1
+    phone.patch(night, json={"note": SECRET, "nap": False}).raise_for_status()
+    finished = start(phone, name=SECRET)
+    upload(phone, finished, 1, 0, 400)
+    phone.post(f"{finished}/finish").raise_for_status()
     with database.write() as connection:
+        preferences.change(connection, 1, sensor=SECRET)
         sleepers.set_status(connection, 1, {"sensor": SECRET, "updated": 0})
     return dump(database)
 
 
 def ask(client, method, path, headers, night_id=1):
-    body = BODIES.get(path.rpartition("/")[2]) if method in ("POST", "PUT") else None
+    body = BODIES.get(path.rpartition("/")[2]) if method in ("POST", "PUT", "PATCH") else None
     client.cookies.clear()
     return client.request(
-        method, path.format(night_id=night_id, mark_id=1, correction_id=1), json=body, headers=headers
+        method,
+        path.format(night_id=night_id, mark_id=1, correction_id=1, kind="csv" if "export" in path else "up"),
+        json=body,
+        headers=headers,
     )
 
 
@@ -74,7 +84,10 @@ def test_a_second_user_reaches_nothing_of_the_first_on_any_route(database, publi
     for method, path in routes:
         headers = bearer(add_token(database, "second")[1])
         reply = ask(public, method, path, headers)
-        assert reply.status_code in ((404,) if "{" in path else (200, 201, 204)), (method, path)
+        expected = (404,) if "{night_id}" in path else (409,) if "bedside" in path else (200, 201, 204)
+        assert reply.status_code in expected, (method, path)
+        if path.endswith("/trends"):
+            assert reply.json()["nights"] == reply.json()["naps"] == []
         assert SECRET not in reply.text
         if path.count("{") > 1:  # their own night, with the first user's correction
             own = public.post("/v1/nights", json=NEW, headers=headers).json()["id"]

@@ -26,10 +26,11 @@ def test_history_pages_hold_every_night_once_even_when_they_start_together(datab
 
 def test_trends_cover_whole_weeks_of_finished_nights_by_their_evening(database, client):
     for days in range(10):
-        add_night(database, start=START - timedelta(days), finished=days > 0)
+        night = add_night(database, start=START - timedelta(days), finished=days > 0)
+        client.patch(f"/page/nights/{night.id}", json={"nap": False})
     found = client.get("/page/trends?weeks=1").json()["nights"]
-    assert [night["evening"] for night in found] == [f"2026-03-{day}" for day in range(21, 28)]
-    assert {night["total_sleep_min"] for night in found} == {45}
+    assert [night["date"] for night in found] == [f"2026-03-{day}" for day in range(21, 28)]
+    assert {night["summary"]["total_sleep_min"] for night in found} == {45}
 
 
 def test_a_status_that_is_no_longer_renewed_is_stale(database, client):

@@ -88,6 +88,8 @@ def test_the_first_schema_is_upgraded_once_and_keeps_its_rows(cluster, new_shape
     open_at_once(url)
     with connected(url) as connection:
         assert shape(connection) == new_shape
+        finished = sa.select(schema.nights.c.review).where(schema.nights.c.finished)
+        assert connection.scalar(finished)["asleep"] == [[30, 600]]
         for table in first:
             kept = connection.execute(table.select().order_by(*table.primary_key)).mappings().all()
             key = [column.name for column in table.primary_key]

@@ -65,6 +65,25 @@ def test_a_real_night_in_random_batches_with_repeats_gives_its_local_states(serv
         assert stored(client, night) == local
 
 
+@pytest.mark.parametrize("backend", ["sqlite", "postgresql"])
+def test_an_edit_on_one_replica_holds_when_another_finishes_the_night(backend, request, tmp_path):
+    database = (
+        request.getfixturevalue("cluster").new_database() if backend == "postgresql" else tmp_path / "n.db"
+    )
+    with replicas(database, 2) as (one, other):
+        token = new_token(database)
+        with one.client(token) as first, other.client(token) as second:
+            for nap in (True, False):
+                night = begin(first)
+                ok(first.post(f"{night}/batches", json=batch(1, [nights.heart_rate(12)])))
+                ok(second.patch(night, json={"bedtime_s": 60, "nap": nap, "note": "Müde"}))
+                finished = ok(first.post(f"{night}/finish"))["night"]
+            assert (finished["bedtime_s"], finished["note"]) == (60, "Müde")
+            trends = ok(second.get("/v1/trends"))
+    assert [shown["summary"] for shown in trends["nights"]] == [finished["summary"]]
+    assert len(trends["naps"]) == 1
+
+
 @pytest.fixture
 def folder(tmp_path):
     """Twelve minutes with wall times, even and uneven stamps, a gap and bad samples."""

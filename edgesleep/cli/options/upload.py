@@ -56,8 +56,9 @@ def begin(args: argparse.Namespace, replay: Replay, worn_on: str | None) -> "Rem
     if _in_the_clear(args.server):
         note("over http:// the token and the samples travel unencrypted")
     zone = load_settings(args).zone()
+    options = replay.options | {"lights_off_s": replay.told.bedtime_s, "rising_s": replay.told.rising_s}
     return RemoteMonitor(
-        client, model, name=replay.recording.name, time_zone=zone, worn_on=worn_on, **replay.options
+        client, model, name=replay.recording.name, time_zone=zone, worn_on=worn_on, **options
     )
 
 

@@ -1,12 +1,17 @@
 """replay --save, nights, export and report."""
 
 import json
+import re
 import sys
+from datetime import timedelta
 from pathlib import Path
 
 import pytest
 
 from edgesleep.cli import main
+from edgesleep.store.database import Database
+from tests.states import spelled
+from tests.stored import START, keep
 
 
 @pytest.fixture
@@ -98,3 +103,26 @@ def test_a_mistake_or_a_missing_extra_is_named_and_writes_nothing(run, monkeypat
         monkeypatch.setitem(sys.modules, module, None)
     assert cause in run(*argv, status=1).err
     assert not list(Path().glob("n.*"))
+
+
+def test_a_night_is_edited_by_clock_times_and_set_back(run, monkeypatch):
+    monkeypatch.setenv("EDGESLEEP_DATABASE", "n.db")
+    with Database("n.db") as database, database.write() as connection:
+        keep(connection, spelled("W" * 60 + "S" * 600))  # from 23:00
+        keep(connection, spelled("S" * 68), start=START + timedelta(hours=15), name="doze")
+    found = run("nights").out
+    assert found.index("23:00-04:30") < found.index("Naps") < found.index("doze")
+    edited = run(
+        "nights", "edit", "1", "--bedtime", "+0:20", "--rising", "3:30", "--note", "Hot\x1b", "--json"
+    )
+    summary = json.loads(edited.out)["summary"]
+    assert (summary["onset_latency_min"], summary["total_sleep_min"]) == (10, 240)
+    assert "\x1b" not in run("nights").out
+    assert re.search(r"Asleep +4:00", run("nights", "trends").out)
+    assert "after bedtime (23:20)" in run("nights", "edit", "1", "--rising", "23:10", status=1).err
+    run("nights", "edit", "1", "--bedtime", "found", "--rising", "found", "--note", "")
+    assert run("nights").out == found
+    run("nights", "edit", "2", "--nap", "no")
+    assert json.loads(run("nights", "trends", "--json").out)["naps"] == []
+    for mistake in (["edit", "1"], ["edit", "--nap", "yes"], ["--note", "x"], ["--weeks", "2"]):
+        run("nights", *mistake, status=2)

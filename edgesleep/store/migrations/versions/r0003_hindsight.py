@@ -49,7 +49,7 @@ def upgrade() -> None:
     connection.execute(_NIGHTS.update().where(night.lights_off_s != 0).values(bedtime_s=night.lights_off_s))
     finished = connection.execute(sa.select(night.id, night.lights_off_s).where(night.finished)).all()
     for night_id, lights_off_s in finished:
-        latest = {epoch: state for epoch, state in connection.execute(_STATES, {"night": night_id})}
+        latest = {row.epoch: row.state for row in connection.execute(_STATES, {"night": night_id})}
         review = _as_recorded(latest, lights_off_s)
         connection.execute(_NIGHTS.update().where(night.id == night_id).values(review=review))
 
