@@ -12,6 +12,9 @@ from edgesleep.features.series import Series, views
 from edgesleep.signals.intervals import Beats
 
 _LEAST_STEPS = 10
+# A slightly early beat passes the cleaner, yet a few of them double an epoch's RMSSD.
+_MOST_MEDIANS = 5  # 3.4 standard deviations of a Gaussian
+_NEVER_ODD_MS = 50.0
 
 
 def _rmssd_ms(beats: Beats) -> float:
@@ -20,6 +23,8 @@ def _rmssd_ms(beats: Beats) -> float:
     # A repair shares a span evenly among its beats, so equal neighbours are taken for repaired.
     repaired = np.append(steps == 0, False) | np.append(False, steps == 0)
     steps = steps[(np.diff(time) < 1.5 * rr_ms[1:] / 1000 + 0.2) & ~repaired[1:] & ~repaired[:-1]]
+    if len(steps):
+        steps = steps[np.abs(steps) <= max(_MOST_MEDIANS * np.median(np.abs(steps)), _NEVER_ODD_MS)]
     return hrv.rms(steps) if len(steps) >= _LEAST_STEPS else math.nan
 
 

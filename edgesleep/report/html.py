@@ -3,7 +3,7 @@
 from html import escape
 from itertools import groupby
 
-from edgesleep.report.chart import FAINT, GRID, INK, PROVISIONAL_OPACITY, Chart, Curve
+from edgesleep.report.chart import FAINT, GRID, INK, PROVISIONAL_OPACITY, SHADE, Chart, Curve
 
 _ROW_PX, _TRACE_PX = 32, 90
 _STYLE = f"""
@@ -11,11 +11,13 @@ body {{ font: 16px/1.4 system-ui, sans-serif; color: {INK}; background: #fff; ma
   margin: 0 auto; padding: 1.5rem 1.25rem; overflow-wrap: anywhere }}
 h1 {{ font-size: 1.5rem; margin: 0 }}
 h2 {{ font-size: .9rem; margin: 1.25rem 0 .6rem }}
+p {{ white-space: pre-line }}
 p, dt {{ color: {FAINT}; font-size: .9rem; margin: .25rem 0 }}
-dl {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(9rem, 1fr)); gap: .5rem 1rem }}
+dl {{ display: grid; grid-template-columns: repeat(auto-fit, minmax(10rem, 1fr)); gap: .5rem 1rem }}
 dd {{ font-size: 1.35rem; font-weight: 600; margin: 0 }}
 body > svg {{ display: block; width: calc(100% - 4.5rem); margin-left: 4.5rem; overflow: visible }}
 text {{ font-size: 12px; fill: {FAINT} }}
+.shade {{ fill: {SHADE} }}
 line {{ stroke: {GRID} }}
 path {{ vector-effect: non-scaling-stroke; stroke-linecap: round; stroke-linejoin: round }}
 """
@@ -75,5 +77,7 @@ def _panel(chart: Chart, title: str, height: int, labels: list[tuple[float, str]
         x = f"{position / chart.length:.2%}"
         parts.append(f'<line x1="{x}" x2="{x}" y2="{height + 4}"/>')
         parts.append(f'<text x="{x}" y="{height + 18}" text-anchor="middle">{label}</text>')
+    shade = "".join(f"M{first} 0h{length}v{height}h-{length}z" for first, length in chart.shaded)
+    shapes = (f'<path class="shade" d="{shade}"/>' if shade else "") + shapes
     box = f'height="{height}" viewBox="0 0 {chart.length} {height}" preserveAspectRatio="none"'
     return "".join([*parts, f'<svg width="100%" {box}>{shapes}</svg></svg>'])

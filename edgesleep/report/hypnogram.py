@@ -6,7 +6,7 @@ A sequence of states has one for each epoch, in order. Positions and lengths are
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 from edgesleep.samples import EPOCH_S
@@ -43,7 +43,7 @@ def label(row: str) -> str:
 
 def rows(states: Sequence[State]) -> list[str]:
     """From the top: wake, each stage that the model knows or else sleep, and whatever else occurs."""
-    stages = [stage for state in states for stage in state.p_stage or () if stage != WAKE]
+    stages = [name for state in states for name in state.p_stage or [state.stage] if name and name != WAKE]
     shown = dict.fromkeys(["wake", *(stages or ["sleep"]), *map(row_of, states)])
     return sorted(shown, key=lambda row: _ORDER.index(row if row in _ORDER else "N3"))
 
@@ -58,15 +58,33 @@ def runs(states: Sequence[State]) -> list[Run]:
 
 
 def ticks(states: Sequence[State], least_epochs: float = 0) -> list[tuple[float, str]]:
-    """Round times, each named by the clock as it then stood: ``least_epochs`` apart, or else at most six."""
+    """Round times, each named by the clock as it then stood: ``least_epochs`` apart, or else at most six.
+
+    Over more than a day, midnights are named by their date.
+    """
     if not states:
         return []
     least_s, start = (least_epochs or len(states) / _MOST_TICKS) * EPOCH_S, states[0].start
     steps = (60 * minutes for minutes in _TICK_MINUTES if 60 * minutes >= least_s)
     step_s = next(steps, 86400 * math.ceil(least_s / 86400))
+    if start and len(states) * EPOCH_S > 86400:
+        return _dated_ticks(states, step_s)
     first_s = start.hour * 3600 + start.minute * 60 + start.second if start else round(states[0].time)
     times_s = range(-first_s % step_s, int((len(states) - 1) * EPOCH_S) + 1, step_s)
     return [(time_s / EPOCH_S, clock(states[math.ceil(time_s / EPOCH_S)])) for time_s in times_s]
+
+
+def _dated_ticks(states: Sequence[State], step_s: int) -> list[tuple[float, str]]:
+    """They follow the clock, so that a date stays at its midnight after a change of daylight saving."""
+    walls = [state.start for state in states if state.start]
+    day = walls[0].toordinal()
+    clock_s = [(at.toordinal() - day) * 86400 + at.hour * 3600 + at.minute * 60 + at.second for at in walls]
+    found: list[tuple[float, str]] = []
+    for epoch, (before_s, time_s) in enumerate(pairwise([clock_s[0] - 1, *clock_s])):
+        if time_s // step_s > before_s // step_s:
+            at, midnight = walls[epoch], time_s // 86400 > before_s // 86400
+            found.append((epoch, f"{at.day} {at:%b}" if midnight else f"{at:%H:%M}"))
+    return found
 
 
 def as_json(answers: Iterable[State]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """A chart as a PNG. Needs the ``plots`` extra."""
 
 import io
+import math
 import textwrap
 import warnings
 
@@ -9,11 +10,12 @@ from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from edgesleep.report.chart import FAINT, GRID, INK, PROVISIONAL_OPACITY, Chart, Curve
+from edgesleep.report.chart import FAINT, GRID, INK, PROVISIONAL_OPACITY, SHADE, Chart, Curve
 
 # Without parse_math, a $ in a name is only a $.
 _STYLE = {"text.parse_math": False, "text.usetex": False, "text.color": INK, "font.size": 10}
-_WIDTH_IN, _HEAD_IN, _ROW_IN, _TRACE_IN, _NOTE_IN, _MARGIN_IN = 11, 1.3, 0.35, 1.1, 0.22, 0.6
+_WIDTH_IN, _ROW_IN, _TRACE_IN, _NOTE_IN, _MARGIN_IN = 11, 0.35, 1.1, 0.22, 0.6
+_HEAD_LINE_IN, _COLUMNS = 0.65, 5  # a line holds the title, or that many parameters
 _TITLE_CHARACTERS, _NOTE_CHARACTERS = 70, 130
 
 
@@ -27,7 +29,8 @@ def render(chart: Chart) -> bytes:
 
 def _figure(chart: Chart) -> Figure:
     notes = [line for note in chart.notes for line in textwrap.wrap(note, _NOTE_CHARACTERS)] or [""]
-    heights = [_HEAD_IN, _ROW_IN * len(chart.rows), *[_TRACE_IN] * len(chart.traces), _NOTE_IN * len(notes)]
+    head_in = _HEAD_LINE_IN * _head_lines(chart)
+    heights = [head_in, _ROW_IN * len(chart.rows), *[_TRACE_IN] * len(chart.traces), _NOTE_IN * len(notes)]
     figure = Figure((_WIDTH_IN, sum(heights) + _MARGIN_IN * (len(heights) - 2)), layout="constrained")
     head, hypnogram, *traces, foot = figure.subplots(len(heights), height_ratios=heights)
     _heading(head, chart)
@@ -45,19 +48,27 @@ def _figure(chart: Chart) -> Figure:
     return figure
 
 
+def _head_lines(chart: Chart) -> int:
+    return 1 + math.ceil(len(chart.parameters) / _COLUMNS)
+
+
 def _heading(axes: Axes, chart: Chart) -> None:
     axes.set_axis_off()
+    axes.set_ylim(_head_lines(chart), 0)
     title = chart.title[:_TITLE_CHARACTERS] + "…" * (len(chart.title) > _TITLE_CHARACTERS)
-    axes.text(0, 0.8, title, size=16, weight="bold", in_layout=False)
-    axes.text(0, 0.63, chart.subtitle, color=FAINT)
-    for column, (name, value) in enumerate(chart.parameters):
-        axes.text(column / len(chart.parameters), 0.33, name, color=FAINT)
-        axes.text(column / len(chart.parameters), 0.1, value, size=15, weight="bold")
+    axes.text(0, 0.4, title, size=16, weight="bold", in_layout=False)
+    axes.text(0, 0.75, chart.subtitle, color=FAINT)
+    for number, (name, value) in enumerate(chart.parameters):
+        line, column = divmod(number, _COLUMNS)
+        axes.text(column / _COLUMNS, line + 1.4, name, color=FAINT)
+        axes.text(column / _COLUMNS, line + 1.8, value, size=15, weight="bold")
 
 
 def _panel(axes: Axes, chart: Chart, title: str) -> None:
     axes.set_title(title, loc="left", size=10, weight="bold")
     axes.set_xticks([position for position, _ in chart.ticks], [label for _, label in chart.ticks])
+    for first, length in chart.shaded:
+        axes.axvspan(first, first + length, color=SHADE, linewidth=0, zorder=0)
     axes.set_xlim(0, chart.length)
     axes.tick_params(length=0, pad=6, labelcolor=FAINT)
     axes.grid(color=GRID)

@@ -7,9 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from edgesleep.model import Model, load_model, night_epoch, weights_for
+from edgesleep.scoring.hindsight import Night
 from edgesleep.scoring.tracing import Entry
 from edgesleep.stages import WAKE, decide
 from edgesleep.states import State
+from edgesleep.summary import summarize
 
 STAGING_MODELS = ("rr-stages", "motion-hr-stages")
 """Best first: only the first has been scored on a cohort that it was not trained on."""
@@ -52,6 +54,16 @@ def stages(
     if not found or len(found) < _LEAST_SHARE * len(asleep):
         return None
     return [replace(s, stage=WAKE if s.state == "wake" else found.get(s.epoch)) for s in states]
+
+
+def with_stages(night: Night, features: Features, prior: bool) -> Night:
+    """The night with stages and their minutes, or as it was if it cannot give them."""
+    staged = stages(night.states, features, night.bedtime_s or 0.0, prior and not night.nap)
+    if staged is None:
+        return night
+    totals = summarize(staged)
+    summary = replace(night.summary, stage_min=totals.stage_min, rem_latency_min=totals.rem_latency_min)
+    return replace(night, states=tuple(staged), summary=summary)
 
 
 def _can_read(model: Model, row: Mapping[str, float]) -> bool:

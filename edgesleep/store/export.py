@@ -5,16 +5,18 @@ import io
 import json
 import re
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, fields
 from itertools import groupby
 from typing import Any
 
 import sqlalchemy as sa
 
 from edgesleep.samples import EPOCH_S
+from edgesleep.scoring.hindsight import Night
+from edgesleep.scoring.staging import with_stages
 from edgesleep.scoring.tracing import Entry
 from edgesleep.states import State
-from edgesleep.store import epochs, schema, uploads
+from edgesleep.store import epochs, preferences, reviews, schema, uploads
 from edgesleep.store.nights import StoredNight
 from edgesleep.summary import Summary
 
@@ -23,6 +25,19 @@ _OF_MARK = ("first_epoch", "last_epoch", "awake")
 _COLUMNS = (
     *("epoch", "time", "start", "state", "p_wake", "final", "stage", "model"),
     *("counts", "bpm", "mark", "night", "name", "sensor"),
+    *(
+        "up",
+        "rmssd_ms",
+        "reviewed_state",
+        "reviewed_stage",
+        "bedtime_s",
+        "rising_s",
+        "bedtime",
+        "rising",
+        "nap",
+    ),
+    *(f"night_{field.name}" for field in fields(Summary) if field.name != "stage_min"),
+    "note",
 )
 # Where a spreadsheet may begin a cell, whichever separator it assumes, and would then find a formula.
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[ "]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
@@ -38,6 +53,14 @@ _EDF_TEXTS = {
     "no_signal": "No signal",
     "not_worn": "Not worn",
 }
+_EDF_FIGURES = {
+    "time_in_bed_min": "Time in bed {:g} min",
+    "out_of_bed_min": "Out of bed {:g} min",
+    "sleeping_hr_bpm": "Sleeping heart rate {:g} bpm",
+    "lowest_hr_bpm": "Lowest heart rate {:g} bpm",
+    "rmssd_ms": "RMSSD {:g} ms",
+}
+_CONTROL = re.compile(r"[\x00-\x1f]+")  # some of them part the annotations of EDF+
 
 
 @dataclass(frozen=True)
@@ -48,11 +71,18 @@ class WholeNight:
     """The latest of each epoch, in order."""
     marks: list[dict[str, Any]]
     """``first_epoch``, ``last_epoch`` and ``awake``, oldest first."""
+    reviewed: Night
+    """As known afterwards, with stages if the sleeper has switched them on."""
 
 
 def load(connection: sa.Connection, night: StoredNight) -> WholeNight:
     entries = latest(epochs.read(connection, night))
-    return WholeNight(night, epochs.summary(connection, night), entries, _marks(connection, night, *_OF_MARK))
+    reviewed = reviews.whole(connection, night, entries)
+    if not night.finished:
+        night = reviews.with_review(night, reviewed)
+    if preferences.get(connection, night.sleeper_id).stages:
+        reviewed = with_stages(reviewed, epochs.features(connection, night), night.prior)
+    return WholeNight(night, reviews.summary(night), entries, _marks(connection, night, *_OF_MARK), reviewed)
 
 
 def latest(entries: Iterable[Entry]) -> list[Entry]:
@@ -64,9 +94,12 @@ def as_csv(contents: WholeNight) -> bytes:
     night, text = contents.night, io.StringIO()
     writer = csv.DictWriter(text, _COLUMNS, extrasaction="ignore")
     writer.writeheader()
-    for entry in contents.entries:
-        mark = _mark(contents, entry.state.epoch)
-        row = _epoch(entry) | {"mark": mark, "night": night.id, "name": night.name, "sensor": night.sensor}
+    shown = night.to_dict(contents.summary)
+    always = {"night": night.id, "name": night.name, "sensor": night.sensor}
+    once = {name: shown[name] for name in ("bedtime_s", "rising_s", "bedtime", "rising", "nap", "note")}
+    once |= {f"night_{name}": value for name, value in shown["summary"].items()}
+    for number, epoch in enumerate(_reviewed_epochs(contents)):
+        row = epoch | {"mark": _mark(contents, epoch["epoch"])} | always | ({} if number else once)
         writer.writerow({name: _cell(value) for name, value in row.items()})
     return text.getvalue().encode()
 
@@ -75,7 +108,7 @@ def as_json(contents: WholeNight) -> bytes:
     document = {
         "format": _JSON_FORMAT,
         "night": contents.night.to_dict(contents.summary),
-        "epochs": [_epoch(entry) for entry in contents.entries],
+        "epochs": _reviewed_epochs(contents),
         "marks": contents.marks,
     }
     return f"{json.dumps(document)}\n".encode()
@@ -97,6 +130,7 @@ def as_edf(contents: WholeNight) -> bytes:
     for mark in contents.marks:
         text = "Marked awake" if mark["awake"] else "Marked asleep"
         annotations.append(span(mark["first_epoch"], mark["last_epoch"], text))
+    annotations += [edfio.EdfAnnotation(time_s, None, text) for time_s, text in _edf_remarks(contents)]
     start, file = contents.night.wall_time(), io.BytesIO()
     edfio.Edf(
         [],
@@ -114,7 +148,7 @@ FORMATS = {"csv": as_csv, "json": as_json, "edf": as_edf}
 def of_sleeper(connection: sa.Connection, sleeper_id: int) -> dict[str, Any]:
     """All that is held on a sleeper apart from their nights, as plain data."""
     sleepers, tokens = schema.sleepers.c, schema.tokens.c
-    query = sa.select(sleepers.name, sleepers.profile, sleepers.status).where(sleepers.id == sleeper_id)
+    query = sa.select(*sleepers["name", "profile", "status", "preferences"]).where(sleepers.id == sleeper_id)
     found = _rows(connection, query)
     issued = sa.select(tokens.id, tokens.created).where(tokens.sleeper_id == sleeper_id)
     return (found[0] if found else {}) | {"tokens": _rows(connection, issued.order_by(tokens.created))}
@@ -145,7 +179,22 @@ def _rows(connection: sa.Connection, query: sa.Executable) -> list[dict[str, Any
 
 
 def _epoch(entry: Entry) -> dict[str, Any]:
-    return entry.state.to_dict() | {"counts": entry.counts, "bpm": entry.bpm}
+    return entry.state.to_dict() | {
+        "counts": entry.counts,
+        "bpm": entry.bpm,
+        "up": entry.up,
+        "rmssd_ms": entry.rmssd_ms,
+    }
+
+
+def _reviewed_epochs(contents: WholeNight) -> list[dict[str, Any]]:
+    """Each as it was said, and as it is known afterwards if it lies between bedtime and rising."""
+    in_bed = {state.epoch: state for state in contents.reviewed.states}
+    pairs = ((entry, in_bed.get(entry.state.epoch)) for entry in contents.entries)
+    return [
+        _epoch(entry) | {"reviewed_state": known and known.state, "reviewed_stage": known and known.stage}
+        for entry, known in pairs
+    ]
 
 
 def _mark(contents: WholeNight, epoch: int) -> str | None:
@@ -159,6 +208,17 @@ def _cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value
+
+
+def _edf_remarks(contents: WholeNight) -> list[tuple[float, str]]:
+    """Bedtime and rising at their times, and what is said of the whole night at its start."""
+    reviewed, figures = contents.reviewed, asdict(contents.summary)
+    texts = ["Nap"] if reviewed.nap else []
+    texts += [text.format(figures[name]) for name, text in _EDF_FIGURES.items() if figures[name] is not None]
+    if contents.night.note:
+        texts.append(f"Note: {_CONTROL.sub(' ', contents.night.note)}")
+    times = ((reviewed.bedtime_s, "Bedtime"), (reviewed.rising_s, "Rising"))
+    return [(time_s, text) for time_s, text in times if time_s is not None] + [(0.0, text) for text in texts]
 
 
 def _edf_text(state: State) -> str:

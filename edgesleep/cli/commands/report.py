@@ -1,7 +1,6 @@
 """Draw one night as a self-contained HTML file or a PNG."""
 
 import argparse
-from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -13,7 +12,6 @@ from edgesleep.cli.terminal.messages import note, note_bad_samples, printable
 from edgesleep.errors import OptionError, RecordingError, StoreError
 from edgesleep.scoring.recordings import Replay
 from edgesleep.scoring.setup import read_setup
-from edgesleep.summary import summarize
 
 if TYPE_CHECKING:
     from edgesleep.report.chart import Chart
@@ -62,12 +60,13 @@ def _stored(args: argparse.Namespace) -> "tuple[str, list[Chart]]":
             raise StoreError(f"{error}. For the recording, write ./{args.night}") from None
         raise
     night = contents.night
-    chart = lay_out(printable(night.name), contents.entries, contents.summary, night.lights_off_s)
+    note_text = "\n".join(map(printable, (night.note or "").splitlines()))
+    chart = lay_out(printable(night.name), contents.entries, contents.reviewed, note_text)
     return f"night-{night.id}", [chart]
 
 
 def _scored(args: argparse.Namespace) -> "tuple[str, list[Chart]]":
-    from edgesleep.report.chart import lay_out
+    from edgesleep.report.chart import lay_out, lay_out_days
     from edgesleep.store.export import latest
 
     recording = reading.read(Path(args.night), args)
@@ -79,12 +78,10 @@ def _scored(args: argparse.Namespace) -> "tuple[str, list[Chart]]":
     if all(entry.state.p_wake is None for entry in entries):
         raise RecordingError(f"{args.night}: no epoch could be scored")
     name, states = printable(recording.name), [entry.state for entry in entries]
-    lights_off_s = replay.options["lights_off_s"]
-    whole = lay_out(name, entries, summarize(states, lights_off_s), lights_off_s)
     if (nights := replay.nights(states)) is None:
-        return recording.name, [whole]
-    charts = [replace(whole, parameters=[("Nights found", str(len(nights)))])]
+        return recording.name, [lay_out(name, entries, replay.review(states))]
+    charts = [lay_out_days(name, entries, nights)]
     for number, night in enumerate(nights, 1):
         own = entries[night.states[0].epoch : night.states[-1].epoch + 1]
-        charts.append(lay_out(f"{name}, night {number}", own, night.summary))
+        charts.append(lay_out(f"{name}, night {number}", own, night))
     return recording.name, charts
