@@ -35,7 +35,7 @@ _COMMANDS = (
 _EXTRAS = {
     **dict.fromkeys(("joblib", "onnx", "skl2onnx", "sklearn"), "train"),
     **dict.fromkeys(("dask", "distributed"), "dask"),
-    **dict.fromkeys(("fastapi", "pydantic", "starlette", "uvicorn"), "server"),
+    **dict.fromkeys(("fastapi", "pydantic", "segno", "starlette", "uvicorn"), "server"),
     "paho": "mqtt",
     "psycopg": "postgres",
     "edfio": "formats",

@@ -1,6 +1,5 @@
 """Whose data a request may reach, and keeping other sites in the same browser out."""
 
-import ipaddress
 import re
 from importlib import import_module
 from typing import Annotated
@@ -12,6 +11,7 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from edgesleep.model import Model
+from edgesleep.server.addresses import is_loopback
 from edgesleep.server.problems import problem
 from edgesleep.store import nights, sleepers, tokens
 from edgesleep.store.database import Database
@@ -25,13 +25,6 @@ async def _database(request: Request) -> Database:
 
 
 Store = Annotated[Database, Depends(_database)]
-
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host.lower() == "localhost"
 
 
 def bearer_token(request: Request) -> str:
@@ -89,11 +82,12 @@ def _is_local(request: Request) -> bool:
 
 
 PAGE = "/page"
-_PAGE_BODY_BYTES = 1024
+_PAGE_BODY_BYTES = 16 * 1024
 _HEADERS = {
     "content-security-policy": (
         "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; "
-        "base-uri 'none'; form-action 'none'; frame-ancestors 'none'; require-trusted-types-for 'script'"
+        "manifest-src 'self'; base-uri 'none'; form-action 'none'; frame-ancestors 'none'; "
+        "require-trusted-types-for 'script'"
     ),
     "cross-origin-opener-policy": "same-origin",
     "cross-origin-resource-policy": "same-origin",

@@ -21,7 +21,7 @@ from fastapi.staticfiles import StaticFiles
 
 from edgesleep.errors import SettingsError, StoreError
 from edgesleep.model import load_model
-from edgesleep.server import api, operations, page, problems, reference, uploading
+from edgesleep.server import addresses, api, operations, page, problems, reference, sign_in, uploading
 from edgesleep.server.access import Guard
 from edgesleep.server.admission import Rate, Slots
 from edgesleep.settings import Server, Settings
@@ -58,7 +58,7 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
     app.add_middleware(Guard)
     app.add_middleware(operations.Measured, metrics=app.state.metrics)
     problems.install(app)
-    for routes in (api, operations, reference, page):
+    for routes in (api, operations, reference, sign_in, page):
         app.include_router(routes.router)
     app.mount("/static", StaticFiles(directory=_STATIC))
 
@@ -86,8 +86,7 @@ def listen(server: Server) -> socket.socket:
 
 
 def url(listener: socket.socket) -> str:
-    host, port = listener.getsockname()[:2]
-    return f"http://[{host}]:{port}/" if ":" in host else f"http://{host}:{port}/"
+    return addresses.url(*listener.getsockname()[:2])
 
 
 def serve(app: FastAPI, listener: socket.socket) -> None:

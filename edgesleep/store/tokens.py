@@ -15,14 +15,14 @@ _OWNER = sa.select(tokens.c.sleeper_id).where(tokens.c.digest == sa.bindparam("d
 def create(connection: sa.Connection, sleeper_id: int) -> tuple[str, str]:
     """The new token's id, which is no secret, and the token, which cannot be read again."""
     token_id, token = secrets.token_hex(6), f"es_{secrets.token_urlsafe(32)}"
-    row = {"id": token_id, "sleeper_id": sleeper_id, "digest": _digest(token), "created": time.time()}
+    row = {"id": token_id, "sleeper_id": sleeper_id, "digest": digest(token), "created": time.time()}
     connection.execute(tokens.insert(), row)
     return token_id, token
 
 
 def owner(connection: sa.Connection, token: str) -> int | None:
     """The id of the sleeper whose token this is."""
-    return connection.scalar(_OWNER, {"digest": _digest(token)})
+    return connection.scalar(_OWNER, {"digest": digest(token)})
 
 
 def issued(connection: sa.Connection) -> list[dict[str, str]]:
@@ -39,5 +39,5 @@ def revoke(connection: sa.Connection, token_id: str) -> bool:
     return bool(connection.execute(tokens.delete().where(tokens.c.id == token_id)).rowcount)
 
 
-def _digest(token: str) -> str:
-    return hashlib.sha256(token.encode(errors="replace")).hexdigest()
+def digest(secret: str) -> str:
+    return hashlib.sha256(secret.encode(errors="replace")).hexdigest()

@@ -1,11 +1,15 @@
 import re
 
-from edgesleep.server import page
+from fastapi.routing import iter_route_contexts
+
+from edgesleep.server import page, sign_in
 from edgesleep.store import tokens
 from tests.server.serving import add_night, add_token
 
 ROUTES = [
-    (method, re.sub(r"{\w+}", "1", route.path)) for route in page.router.routes for method in route.methods
+    (method, re.sub(r"{\w+}", "1", route.path))
+    for route in iter_route_contexts([*sign_in.router.routes, *page.router.routes])
+    for method in route.methods
 ]
 MARK = {"first_epoch": 0, "last_epoch": 5, "awake": True}
 
@@ -14,11 +18,11 @@ def bearer(token):
     return {"authorization": f"Bearer {token}"}
 
 
-def test_on_a_network_every_route_but_signing_out_needs_a_token(database, public):
+def test_on_a_network_every_route_but_a_link_and_signing_out_needs_a_token(database, public):
     add_night(database)
     for headers in ({}, bearer("wrong"), {"cookie": "edgesleep_token=wrong"}):
         allowed = [route for route in ROUTES if public.request(*route, headers=headers).status_code != 401]
-        assert allowed == [("DELETE", "/page/session")]
+        assert set(allowed) == {("POST", "/page/session/link"), ("DELETE", "/page/session")}
 
 
 def test_on_loopback_a_proxy_or_a_foreign_host_name_needs_a_token_too(database, client):
@@ -76,8 +80,15 @@ def test_replies_forbid_framing_and_outside_content_and_share_nothing(client):
         assert "access-control-allow-origin" not in headers
 
 
+def test_the_home_screens_manifest_is_allowed_and_needs_no_token(public):
+    index = public.get("/")
+    assert "manifest-src 'self'" in index.headers["content-security-policy"].split("; ")
+    manifest = public.get(re.search(r'rel="manifest" href="(.*?)"', index.text)[1])
+    assert manifest.headers["content-type"] == "application/manifest+json"
+
+
 def test_a_large_or_unmeasured_body_is_refused(public):
-    assert public.post("/page/nights/1/marks", content=b" " * 2000).status_code == 413
+    assert public.post("/page/nights/1/marks", content=b" " * 20_000).status_code == 413
     assert public.post("/page/nights/1/marks", content=iter([b"{}"])).status_code == 411
 
 

@@ -13,7 +13,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
-    from edgesleep.server import access
+    from edgesleep.server import addresses
     from edgesleep.server.app import create_app, listen, serve, url
     from edgesleep.store import tokens
     from edgesleep.store.database import Database
@@ -22,8 +22,8 @@ def run(args: argparse.Namespace) -> None:
     with listen(settings.server) as listener, Database(settings.database) as database:
         app = create_app(database, settings)
         note(f"serving on {url(listener)}")
-        if not access.is_loopback(settings.server.host):
+        if not addresses.is_loopback(settings.server.host):
             with database.read() as connection:
                 if not tokens.issued(connection):
-                    note("signing in needs a token, and there is none yet: run `edgesleep tokens create`")
+                    note("nobody can sign in yet: run `edgesleep tokens link`, or `edgesleep tokens create`")
         serve(app, listener)

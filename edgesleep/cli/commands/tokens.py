@@ -1,17 +1,23 @@
-"""Make, list and revoke the tokens that the server accepts."""
+"""Make, list and revoke the tokens that the server accepts, or sign a phone in by QR code."""
 
 import argparse
 import json
+import re
+import sys
+from datetime import UTC, datetime
 
 from edgesleep.cli.options.arguments import add_store_arguments, load_settings
 from edgesleep.cli.terminal.messages import note, printable
-from edgesleep.errors import StoreError
+from edgesleep.errors import OptionError, StoreError
+from edgesleep.server import addresses
+from edgesleep.settings import Settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     actions = parser.add_subparsers(title="actions", metavar="ACTION", required=True)
     for name, about in (
         ("create", "print a new token for one sleeper"),
+        ("link", "print a QR code and a link that sign one browser in, once"),
         ("list", "list the tokens' ids"),
         ("revoke", "make a token useless"),
     ):
@@ -20,6 +26,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             action.add_argument("id", metavar="ID", help="as `tokens list` shows it")
         else:
             action.add_argument("--json", action="store_true", help="print JSON")
+        if name == "link":
+            action.add_argument(
+                "--url", help="the page's address (default: from server.host and server.port)"
+            )
         add_store_arguments(action)
         action.set_defaults(action=name)
 
@@ -29,6 +39,9 @@ def run(args: argparse.Namespace) -> None:
     from edgesleep.store.database import Database
 
     settings = load_settings(args)
+    if args.action == "link":
+        _link(settings, args.url, args.json)
+        return
     with Database(settings.database) as database:
         if args.action == "create":
             with database.write() as connection:
@@ -45,6 +58,34 @@ def run(args: argparse.Namespace) -> None:
             with database.read() as connection:
                 rows = [row for row in tokens.issued(connection) if args.sleeper in (None, row["sleeper"])]
             _show(rows, args.json)
+
+
+def _link(settings: Settings, url: str | None, as_json: bool) -> None:
+    from edgesleep.cli.terminal import qr_code
+    from edgesleep.store import sign_ins, sleepers
+    from edgesleep.store.database import Database
+
+    host, port = settings.server.host, settings.server.port
+    if url is None and not port:
+        raise OptionError("server.port is 0, so the page's address is not known: give --url")
+    page = addresses.url(addresses.reached_as(host), port) if url is None else url
+    if not re.fullmatch(r"https?://[\w.:\[\]-]{1,260}/?", page, re.ASCII):
+        raise OptionError("--url: expected the page's address alone, such as http://192.168.1.20:8000")
+    with Database(settings.database) as database, database.write() as connection:
+        code, expires = sign_ins.create(connection, sleepers.ensure(connection, settings.sleeper))
+    # Browsers send a fragment to no server, so the code reaches no log and no Referer.
+    link = f"{page.rstrip('/')}/#sign-in={code}"
+    if as_json:
+        until = datetime.fromtimestamp(int(expires), UTC).isoformat()
+        print(json.dumps({"sleeper": settings.sleeper, "url": link, "expires": until}))
+    elif qr_code.BLOCKS.encode(sys.stdout.encoding, "replace").count(b"?"):
+        print(link, flush=True)
+        note("a QR code needs a terminal set to UTF-8")
+    else:
+        print(qr_code.draw(link), link, sep="\n", flush=True)
+    note(f"this signs one browser in as {settings.sleeper}, within {sign_ins.VALID_S // 60} minutes")
+    if url is None and addresses.is_loopback(host):
+        note('only this computer can open it; for a phone, set server.host to "0.0.0.0", or give --url')
 
 
 def _show(rows: list[dict[str, str]], as_json: bool) -> None:

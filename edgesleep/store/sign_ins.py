@@ -1,0 +1,31 @@
+"""Codes that can be exchanged for a token, once and soon. As with tokens, only a digest is kept."""
+
+import secrets
+import time
+
+import sqlalchemy as sa
+
+from edgesleep.store import tokens
+from edgesleep.store.schema import sign_ins
+
+VALID_S = 600
+
+
+def create(connection: sa.Connection, sleeper_id: int) -> tuple[str, float]:
+    """The new code, which cannot be read again, and the Unix time at which it expires."""
+    now = time.time()
+    connection.execute(sign_ins.delete().where(sign_ins.c.expires <= now))
+    code, expires = secrets.token_urlsafe(16), now + VALID_S  # 128 bits keep the QR code small
+    row = {"digest": tokens.digest(code), "sleeper_id": sleeper_id, "expires": expires}
+    connection.execute(sign_ins.insert(), row)
+    return code, expires
+
+
+def redeem(connection: sa.Connection, code: str) -> str | None:
+    """A new token for the code's sleeper, or None if the code is unknown, expired or used."""
+    valid = (sign_ins.c.digest == tokens.digest(code)) & (sign_ins.c.expires > time.time())
+    sleeper_id = connection.scalar(sa.select(sign_ins.c.sleeper_id).where(valid))
+    # Several replicas may have read the row, but only one can delete it.
+    if sleeper_id is None or not connection.execute(sign_ins.delete().where(valid)).rowcount:
+        return None
+    return tokens.create(connection, sleeper_id)[1]
