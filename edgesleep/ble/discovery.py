@@ -5,6 +5,7 @@ import re
 from collections.abc import Awaitable, Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from weakref import WeakKeyDictionary
 
 from bleak import BleakAdapter, BleakScanner
 from bleak.args.bluez import BlueZAdapterArgs, BlueZScannerArgs
@@ -24,6 +25,9 @@ _ROUNDS = 4
 _RETRY = 10.0, 0.2
 # Six hexadecimal digits or more, as Polar's have. A shorter number may be a model's.
 _SERIAL = re.compile(r"(?<![0-9A-Za-z])(?=[A-Fa-f]*[1-9])[0-9A-Fa-f]{6,}$")
+
+# BlueZ refuses a second discovery to one client.
+_scanning: WeakKeyDictionary[asyncio.AbstractEventLoop, asyncio.Lock] = WeakKeyDictionary()
 
 _NO_ADAPTER = "no Bluetooth Low Energy adapter: plug one in, and check that `bluetoothctl list` shows it"
 _OFF = "Bluetooth is off: run `bluetoothctl power on`, after `rfkill unblock bluetooth` if it is blocked"
@@ -108,13 +112,21 @@ async def choose(clock: NightClock, wanted: str | None = None, adapter: str = ""
     seen: list[Sensor] = []
     for rounds_left in reversed(range(_ROUNDS)):
         seen = await scan(clock.wall(SCAN_S, SCAN_WALL_S), text, adapter)
-        exact = [s for s in seen if text and text in (s.address.casefold(), s.name.casefold())]
-        matches = exact or [sensor for sensor in seen if text in sensor.name.casefold()]
+        matches = matching(seen, text)
         if len(matches) > 1:
             raise ChoiceError(f"several sensors are in range; choose one with --device: {_listed(matches)}")
         if matches and (matches[0].name or not rounds_left):  # the name tells the kind, and may come late
             return matches[0]
     raise SensorError(f"no sensor matches {wanted!r}; in range: {_listed(seen)}" if seen else NONE_FOUND)
+
+
+def matching(sensors: list[Sensor], wanted: str) -> list[Sensor]:
+    exact = [sensor for sensor in sensors if is_exactly(sensor, wanted)]
+    return exact or [sensor for sensor in sensors if sensor.answers_to(wanted)]
+
+
+def is_exactly(sensor: Sensor, wanted: str) -> bool:
+    return bool(wanted) and wanted.casefold() in (sensor.address.casefold(), sensor.name.casefold())
 
 
 async def await_sensor(
@@ -182,6 +194,13 @@ async def _listen(
     wall_s: float, is_last: Callable[[BLEDevice, AdvertisementData], bool], adapter: str
 ) -> list[BLEDevice]:
     """Pass on advertisements. Return the sensors whose link BlueZ holds, which do not advertise."""
+    async with _scanning.setdefault(asyncio.get_running_loop(), asyncio.Lock()):
+        return await _listen_alone(wall_s, is_last, adapter)
+
+
+async def _listen_alone(
+    wall_s: float, is_last: Callable[[BLEDevice, AdvertisementData], bool], adapter: str
+) -> list[BLEDevice]:
     done = asyncio.Event()
     try:
         scanner = BleakScanner(

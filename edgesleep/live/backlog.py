@@ -19,7 +19,7 @@ import sqlalchemy as sa
 from edgesleep.errors import EdgesleepError, StoreError
 from edgesleep.live.pending import Leftovers, PendingNight, read_leftovers
 from edgesleep.settings import Settings
-from edgesleep.store import sleepers
+from edgesleep.store import requests, sleepers
 from edgesleep.store.database import Database, default_path
 from edgesleep.store.nights import StoredNight
 
@@ -52,6 +52,7 @@ class BackloggedStore:
         self._reading: asyncio.Future[Any] | None = None
         self._on_leftovers: Callable[[Leftovers], None] | None = None  # None once they have been found
         self._own_ids: set[int] = set()
+        self._last_request = 0  # the id to acknowledge, until that is stored
         self._troubled = self._slow = False
 
     async def open(self, status: dict[str, Any], late: Callable[[Leftovers], None]) -> Leftovers | None:
@@ -78,6 +79,10 @@ class BackloggedStore:
             self._writing.result()  # a fault of our own must not pass for the store's
         if not self._writing or self._writing.done():
             self._writing = asyncio.create_task(self._catch_up())
+
+    def acknowledge(self, request_id: int) -> None:
+        """With the next `keep`, so that a request goes in the transaction that stores what came of it."""
+        self._last_request = request_id
 
     async def written(self) -> None:
         """Wait until all that was kept is stored, unless the store fails or is slow."""
@@ -138,7 +143,8 @@ class BackloggedStore:
         assert self._status is not None
         status, self._status = self._status, None
         copies = {one: one.copy() for one in self._backlog}
-        writing = _in_thread(partial(self._write, status, list(copies.values())))
+        request_id = self._last_request
+        writing = _in_thread(partial(self._write, status, list(copies.values()), request_id))
         try:
             self._slow = not await self._is_prompt(writing)
             stored = await writing
@@ -147,6 +153,8 @@ class BackloggedStore:
                 one.night, one.inserted = copy.night, copy.inserted
                 if copy.inserted and self._on_leftovers:
                     self._own_ids.add(copy.inserted.id)
+        if self._last_request == request_id:
+            self._last_request = 0
         for (one, copy), night in zip(copies.items(), stored, strict=True):
             if one.drop_written(copy, night) and one in self._backlog:
                 self._backlog.remove(one)
@@ -179,11 +187,15 @@ class BackloggedStore:
         with self._open().read() as connection:
             return query(connection, sleepers.find(connection, self._settings.sleeper))
 
-    def _write(self, status: dict[str, Any], copies: list[PendingNight]) -> list[StoredNight]:
+    def _write(
+        self, status: dict[str, Any], copies: list[PendingNight], request_id: int
+    ) -> list[StoredNight]:
         with self._open().write() as connection:
             sleeper = sleepers.ensure(connection, self._settings.sleeper)
             stored = [copy.write(connection, sleeper) for copy in copies]
             sleepers.set_status(connection, sleeper, status)
+            if request_id:
+                requests.acknowledge(connection, sleeper, request_id)
             if self._open().is_sqlite:  # earlier epochs' pages will not be read again
                 connection.exec_driver_sql("PRAGMA shrink_memory")
         return stored

@@ -3,16 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+from edgesleep.bedtime import Bedtime
 from edgesleep.ble.events import Event, Samples, Tick
 from edgesleep.monitor import Monitor
 from edgesleep.samples import EPOCH_S, Contact
 from edgesleep.scoring.setup import is_within
-from edgesleep.scoring.tracing import TracingMonitor
+from edgesleep.scoring.tracing import Entry, TracingMonitor
 from edgesleep.settings import Live
 from edgesleep.signals.wear import DOUBTS_CONTACT
-from edgesleep.states import State
+from edgesleep.states import State, StateName
 
 _SLOW_START_EPOCHS = 3  # a sensor's first frames can take 75 s
+_LYING_S = 20 * 60.0
+_LOOK_BACK_S = 3600.0  # samples are held this long, so that a night can begin before its sleep does
 _TIME_DECIMALS = 6  # finer stamps mean nothing, and would double the size of a recording
 
 
@@ -53,9 +56,14 @@ class WearerWatch:
     movement: an optical sensor on a table may give a rate and claim contact.
     """
 
-    def __init__(self, monitor: TracingMonitor, needs_movement: bool) -> None:
+    def __init__(self, monitor: TracingMonitor, needs_movement: bool, sees_posture: bool = False) -> None:
         self._monitor, self._trial = monitor, LiveNight(monitor)
-        self._needs_movement = needs_movement
+        self._needs_movement, self._sees_posture = needs_movement, sees_posture
+        self._bedtime = Bedtime()
+        self._worn_until_s = 0.0
+        self.latest: StateName | None = None
+        self.unworn_s = 0.0
+        """For how long no epoch has shown a wearer."""
         self._doubts_contact = False
         self.origin_s = 0.0
         """Where the night would begin."""
@@ -63,20 +71,47 @@ class WearerWatch:
         """Those that it would need."""
 
     def sees_wearer(self, event: Event) -> bool:
-        self.events.append(event)
-        self._trial.take(event)
-        for chunk in event.chunks if isinstance(event, Samples) else ():
-            if isinstance(chunk, Contact) and len(chunk):
-                self._doubts_contact = bool(chunk.values[-1] == DOUBTS_CONTACT)
-        for entry in (entry for entry in self._monitor.entries() if not entry.state.final):
+        for entry in self._take(event):
             state = entry.state
             unproven = self._doubts_contact or (self._needs_movement and entry.counts == 0)
             if state.p_wake is not None and not unproven:
                 return True
             if state.state != "no_signal" or state.epoch >= _SLOW_START_EPOCHS or self.origin_s:
                 self.origin_s = state.time + EPOCH_S
-        self.events = [kept for kept in self.events if reach_s(kept) >= self.origin_s]
+            self.unworn_s = self.origin_s - self._worn_until_s
+        self._forget()
         return False
+
+    def sees_rest(self, event: Event) -> bool:
+        """For someone who is up: whether they have lain down for a while, or have fallen asleep."""
+        for entry in self._take(event):
+            state, end_s = entry.state, entry.state.time + EPOCH_S
+            if state.p_wake is not None:
+                self._worn_until_s = end_s
+            self.unworn_s = end_s - self._worn_until_s
+            gone = self._doubts_contact or self.unworn_s > _SLOW_START_EPOCHS * EPOCH_S
+            asleep = None if state.p_wake is None else state.state == "sleep"
+            self._bedtime.see(state.epoch, up=bool(entry.up) or gone, asleep=asleep)
+            self.origin_s = max(self.origin_s, self._bedtime.origin_s, end_s - _LOOK_BACK_S)
+            lying = self._sees_posture and entry.counts is not None and end_s - self.origin_s >= _LYING_S
+            if self._bedtime.begun or lying:
+                return True
+        self._forget()
+        return False
+
+    def _take(self, event: Event) -> list[Entry]:
+        """The provisional entries that the event completes."""
+        self.events.append(event)
+        self._trial.take(event)
+        for chunk in event.chunks if isinstance(event, Samples) else ():
+            if isinstance(chunk, Contact) and len(chunk):
+                self._doubts_contact = bool(chunk.values[-1] == DOUBTS_CONTACT)
+        entries = [entry for entry in self._monitor.entries() if not entry.state.final]
+        self.latest = entries[-1].state.state if entries else self.latest
+        return entries
+
+    def _forget(self) -> None:
+        self.events = [kept for kept in self.events if reach_s(kept) >= self.origin_s]
 
 
 @dataclass

@@ -1,14 +1,16 @@
 """A night in progress, with all that must be saved to go on with it after a kill."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
 from datetime import UTC, datetime, timedelta
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
 from edgesleep import checkpoint
+from edgesleep.bedtime import SUSTAINED_EPOCHS
 from edgesleep.ble.discovery import Sensor, remembered
 from edgesleep.ble.events import Event
-from edgesleep.errors import CheckpointError
+from edgesleep.errors import CheckpointError, OptionError
 from edgesleep.features.stream import FeatureStream
 from edgesleep.live.night import Absence, LiveNight
 from edgesleep.live.pending import PendingNight
@@ -16,12 +18,16 @@ from edgesleep.live.recorder import Recorder
 from edgesleep.live.wall_clock import STEP_S, BootTime
 from edgesleep.model import Model
 from edgesleep.samples import EPOCH_S, Chunk
-from edgesleep.scoring.tracing import TracingMonitor
+from edgesleep.scoring.hindsight import Night, Told, has_risen, review
+from edgesleep.scoring.tracing import Entry, TracingMonitor
 from edgesleep.settings import Live
 from edgesleep.signals.epochs import RawEpoch
 from edgesleep.states import State
 
 _FORMAT = 2  # of the checkpoint's ``live`` entry; 1 lacks ``reboot``
+
+LightsOff: TypeAlias = Callable[[datetime], float]
+"""Gives the seconds to lights off, for a night with this start."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +43,17 @@ class Reboot:
 def dated(start: datetime) -> dict[str, Any]:
     """The part of a night's header that follows from its start."""
     return {"start": start, "name": f"{start:%Y-%m-%d %H:%M}"}
+
+
+def redate(pending: PendingNight, start: datetime, step_s: float, lights_off_s: LightsOff) -> datetime:
+    """Move a night that had this start, and return the new one. A lights-off on the clock is read again."""
+    moved = (start.astimezone(UTC) + timedelta(seconds=round(step_s, 3))).astimezone(start.tzinfo)
+    pending.header |= dated(moved)
+    with suppress(OptionError):  # a date and time that no longer falls in the night
+        # A resumed night may have been begun with another option.
+        if abs(lights_off_s(start) - pending.lights_off_s) < 1:
+            pending.header["lights_off_s"] = lights_off_s(moved)
+    return moved
 
 
 class TappedMonitor(TracingMonitor):
@@ -67,15 +84,19 @@ class OpenNight:
     anchor: BootTime
     """A moment of this boot, with the wall time that the night takes it to have had."""
     absence: Absence = field(default_factory=Absence)
-    states: dict[int, State] = field(default_factory=dict)
-    """The latest for each epoch."""
+    entries: dict[int, Entry] = field(default_factory=dict)
+    """The latest for each epoch, without its features."""
     recorder: Recorder | None = None
     reboot: Reboot | None = None
     """The latest."""
+    risen: bool = False
+    """Whether the sleeper has said, or the signals have shown, that they are up for good."""
+    on_trial: bool = False
+    """Whether it may be only a part of somebody's day, which is not kept unless it has sleep in it."""
 
     @classmethod
     def restore(
-        cls, pending: PendingNight, model: Model | None, states: list[State], speed: float
+        cls, pending: PendingNight, model: Model | None, entries: list[Entry], speed: float
     ) -> tuple[Self, float, dict[str, Any] | None]:
         """The night, the time that it has reached by now, and what its recorder saved."""
         saved = checkpoint.current(pending.checkpoint)
@@ -94,7 +115,7 @@ class OpenNight:
                 LiveNight(monitor, reached_s=float(live["reached_s"])),
                 BootTime(**live["began"]),
                 Absence(**live["absence"]),
-                {state.epoch: state for state in states},
+                {entry.state.epoch: entry for entry in entries},
             )
             if reboot := live.get("reboot"):
                 night.reboot = Reboot(Absence(**reboot["absence"]), float(reboot["resumed_s"]))
@@ -114,7 +135,7 @@ class OpenNight:
             self.reboot = Reboot(replace(self.absence), now_s)
         return now_s
 
-    def follow_clock(self, is_set: bool, limits: Live) -> bool:
+    def follow_clock(self, is_set: bool, limits: Live, lights_off_s: LightsOff) -> bool:
         """Take up any step of the wall clock, so that later states have the right times.
 
         After a reboot, a step forward is time that the gap was counted short by. Any other step shows that
@@ -130,28 +151,52 @@ class OpenNight:
             self.reboot = reboot
             self.live.origin_s -= step_s
         else:
-            self._move_start(step_s)
+            self._move_start(step_s, lights_off_s)
         self.anchor = replace(self.anchor, wall_s=self.anchor.wall_s + step_s)
         return True
 
-    def _move_start(self, step_s: float) -> None:
-        moved = self.start.astimezone(UTC) + timedelta(seconds=round(step_s, 3))
-        self.start = moved.astimezone(self.start.tzinfo)
-        self.pending.header |= dated(self.start)
+    def _move_start(self, step_s: float, lights_off_s: LightsOff) -> None:
+        before_s = self.pending.lights_off_s
+        self.start = redate(self.pending, self.start, step_s, lights_off_s)
         saved = self.monitor.save() | {"start": checkpoint.encode_time(self.start)}
+        if (now_s := self.pending.lights_off_s) != before_s:
+            origin_s = saved["bedtime"]["origin_s"]  # later than lights off if they were seen to be up
+            saved["bedtime"]["origin_s"] = now_s if origin_s == before_s else max(origin_s, now_s)
+            saved["lights_off_s"] = now_s
+            if self.recorder:
+                self.recorder.amend(lights_off_s=now_s)
         self.monitor = self.live.monitor = TappedMonitor.restore(saved, self.model)
 
     def take(self, event: Event) -> list[State]:
-        return self._gather(self.live.take(event))
+        states = self._gather(self.live.take(event))
+        if states and not self.risen:
+            self.risen = has_risen(list(self.entries.values()), Told(self.pending.told_now("bedtime_s")))
+        return states
+
+    def tell(self, **times_s: float) -> None:
+        """Take the sleeper's word for ``bedtime_s`` or ``rising_s``."""
+        self.pending.told |= times_s
+        self.risen |= "rising_s" in times_s
+        self.on_trial &= "bedtime_s" not in times_s
+
+    def review(self) -> Night:
+        """Without the marks, which only the store has."""
+        return review(self.entries.values(), Told(*map(self.pending.told_now, ("bedtime_s", "rising_s"))))
+
+    def is_empty(self) -> bool:
+        return (
+            self.on_trial and (self.review().summary.total_sleep_min or 0) * 60 < SUSTAINED_EPOCHS * EPOCH_S
+        )
 
     def is_over(self, limits: Live) -> bool:
-        return self.absence.ends_night(len(self.states) * EPOCH_S, limits)
+        return self.risen or self.absence.ends_night(len(self.entries) * EPOCH_S, limits)
 
     def finish(self) -> list[State]:
         states = self._gather(self.live.finish())
         self.pending.checkpoint, self.pending.monitor = None, self.monitor
         if self.recorder:
-            self.recorder.finish(self.start, self.monitor.clock_s, self.live.reached_s)
+            end = {"clock_s": self.monitor.clock_s, "reached_s": self.live.reached_s}
+            self.recorder.amend(start=self.start, end=end)
         return states
 
     def save(self, clock_s: float) -> None:
@@ -171,9 +216,10 @@ class OpenNight:
         self.pending.checkpoint = saved
 
     def _gather(self, states: list[State]) -> list[State]:
-        self.pending.entries += [entry for entry in self.monitor.entries() if entry.state in states]
+        entries = [entry for entry in self.monitor.entries() if entry.state in states]
+        self.pending.entries += entries
         self.absence.see(states)
-        self.states |= {state.epoch: state for state in states}
+        self.entries |= {entry.state.epoch: replace(entry, features=None) for entry in entries}
         chunks = self.monitor.scored_chunks()
         if self.recorder:
             self.recorder.add(chunks)

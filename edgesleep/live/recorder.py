@@ -4,7 +4,6 @@ import os
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
-from datetime import datetime
 from itertools import count
 from pathlib import Path
 from typing import Any, Self
@@ -65,11 +64,11 @@ class Recorder:
                 raise
             self._sizes = sizes
 
-    def finish(self, start: datetime, clock_s: float, reached_s: float) -> None:
+    def amend(self, **changes: Any) -> None:
+        """Change these fields of the night's `Setup`."""
         with self._guard():
             if not self._failed and (setup := read_setup(self._folder)):
-                end = {"clock_s": clock_s, "reached_s": reached_s}
-                self._write_setup(replace(setup, start=start, end=end))
+                self._write_setup(replace(setup, **changes))
 
     def _cut_back(self) -> None:
         for signal in SIGNAL_COLUMNS:

@@ -9,7 +9,6 @@ from typing import Literal, TypeAlias
 from edgesleep.samples import EPOCH_S
 from edgesleep.settings import Events
 from edgesleep.states import State, StateName
-from edgesleep.summary import Summary
 
 EventType: TypeAlias = Literal["fell_asleep", "woke_up", "taken_off", "night_ended", "alarm"]
 
@@ -28,7 +27,6 @@ class Event:
     at: datetime | None
     since: datetime | None = None
     reason: Literal["waking", "window_end"] | None = None
-    summary: Summary | None = None
 
 
 def end_of(state: State) -> datetime | None:

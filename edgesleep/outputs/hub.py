@@ -12,12 +12,12 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from edgesleep.errors import SettingsError
-from edgesleep.outputs.alarm import SmartAlarm, read_last_ring, write_last_ring
+from edgesleep.outputs.alarm import AlarmTimes, SmartAlarm, read_last_ring, write_last_ring
 from edgesleep.outputs.events import Debouncer, Event
+from edgesleep.outputs.figures import Figures, as_sensors
 from edgesleep.outputs.transport import Transport, slug
 from edgesleep.settings import Settings, user_folder
 from edgesleep.states import State
-from edgesleep.summary import Summary
 
 _CLOSING_S = 1.5
 
@@ -27,18 +27,30 @@ class Outputs:
 
     def __init__(self, settings: Settings, transports: Sequence[Transport]) -> None:
         self._settings, self._transports = settings, transports
-        self._zone = ZoneInfo(settings.zone()) if transports else UTC
+        self._zone = ZoneInfo(settings.zone())
         self._night_id: int | str | None = None
         self._debouncer = Debouncer(settings.events)
         self._link: dict[str, Any] = dict.fromkeys(("sensor", "connected", "battery_percent"))
         self._now: datetime | None = None
-        self._alarm = None
         self._clock_trusted = True
-        if (alarm := settings.alarm).end and isinstance(self._zone, ZoneInfo):
-            self._ring_file = user_folder("DATA") / f"alarm-{slug(settings.sleeper)}.json"
-            start, end = (datetime.strptime(at, "%H:%M").time() for at in (alarm.start, alarm.end))
-            self._alarm = SmartAlarm(start, end, self._zone, read_last_ring(self._ring_file), _note)
+        self._ring_file = user_folder("DATA") / f"alarm-{slug(settings.sleeper)}.json"
+        times = AlarmTimes(settings.alarm.start, settings.alarm.end) if settings.alarm.end else None
+        self._alarm = SmartAlarm(times, self._zone, read_last_ring(self._ring_file), _note)
         self._show()
+
+    @property
+    def is_heard(self) -> bool:
+        return bool(self._transports)
+
+    def set_alarm(self, times: AlarmTimes | None) -> None:
+        """In place of that of the settings."""
+        self._alarm.set(times)
+
+    def got_up(self, at: datetime | None) -> None:
+        """Silence the coming alarm, and take back one that still waits to be heard. None arms it again."""
+        self._alarm.got_up(at)
+        for transport in self._transports if at else ():
+            transport.withdraw_alarm()
 
     def night_started(self, night_id: int | str | None, earlier_states: Iterable[State] = ()) -> None:
         """On a resume, ``earlier_states`` are the night's states so far. They fire nothing."""
@@ -46,11 +58,14 @@ class Outputs:
         self._debouncer = Debouncer(self._settings.events, earlier_states)
         self._show()
 
+    def no_night(self) -> None:
+        self.night_started(None)
+
     def states(self, states: Iterable[State]) -> None:
         before = self._debouncer.latest
         for state in states:
             self._send(self._debouncer.take(state))
-            if self._alarm and self._clock_trusted:
+            if self.is_heard and self._clock_trusted:
                 self._ring(self._alarm.take(state))
         if self._debouncer.latest is not before:
             self._show()
@@ -66,12 +81,17 @@ class Outputs:
     def tick(self, now: datetime) -> None:
         """The wall time. Call it at least every 30 s, with or without a night."""
         self._now = now.astimezone(UTC)
-        if self._alarm and self._clock_trusted:
+        if self.is_heard and self._clock_trusted:
             self._ring(self._alarm.tick(self._now))
 
-    def night_ended(self, summary: Summary) -> None:
-        self._send(Event("night_ended", self._now, summary=summary))
-        self.night_started(None)
+    def night_ended(self, figures: Figures, night_id: int | None = None) -> None:
+        """``night_id`` is needed for a night that is not the one last started."""
+        more = {"summary": asdict(figures.summary), "nap": figures.nap} | figures.beside_summary()
+        self._send(Event("night_ended", self._now), night_id=night_id or self._night_id, **more)
+
+    def last_night(self, figures: Figures | None) -> None:
+        for transport in self._transports:
+            transport.show_night(as_sensors(figures))
 
     def _ring(self, event: Event | None) -> None:
         if event and event.at:
@@ -81,7 +101,7 @@ class Outputs:
             except OSError as error:
                 _note(f"{self._ring_file}: {error.strerror}; a restart now would repeat the alarm")
 
-    def _send(self, event: Event | None) -> None:
+    def _send(self, event: Event | None, **more: Any) -> None:
         if event is None:
             return
         message: dict[str, Any] = {
@@ -91,12 +111,10 @@ class Outputs:
             "sleeper": self._settings.sleeper,
             "night_id": self._night_id,
         }
-        details = {
-            "since": event.since and self._local(event.since),
-            "reason": event.reason,
-            "summary": event.summary and asdict(event.summary),
-        }
-        text = json.dumps(message | {key: value for key, value in details.items() if value}, default=str)
+        details = {"since": event.since and self._local(event.since), "reason": event.reason}
+        text = json.dumps(
+            message | {key: value for key, value in details.items() if value} | more, default=str
+        )
         for transport in self._transports:
             transport.send(text, is_alarm=event.type == "alarm")
 

@@ -40,6 +40,23 @@ _ENTITIES: dict[str, tuple[str, str, dict[str, Any]]] = {
     "connected": ("binary_sensor", "Sensor link", {"device_class": "connectivity"} | _DIAGNOSTIC),
     "battery_percent": ("sensor", "Sensor battery", {"device_class": "battery"} | _PERCENT | _DIAGNOSTIC),
 }
+_MINUTES = {"device_class": "duration", "unit_of_measurement": "min", "state_class": "measurement"}
+_BPM = {"unit_of_measurement": "bpm", "state_class": "measurement"}
+_MOMENT = {"device_class": "timestamp"}
+# Likewise, by field of the night message.
+_NIGHT_ENTITIES: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "total_sleep_min": ("sensor", "Total sleep", _MINUTES),
+    "efficiency_percent": ("sensor", "Sleep efficiency", _PERCENT | {"suggested_display_precision": 0}),
+    "sleeping_hr_bpm": ("sensor", "Sleeping heart rate", _BPM),
+    "lowest_hr_bpm": ("sensor", "Lowest heart rate", _BPM),
+    "rmssd_ms": ("sensor", "Nightly RMSSD", {"unit_of_measurement": "ms", "state_class": "measurement"}),
+    "bedtime": ("sensor", "Bedtime", _MOMENT),
+    "rising": ("sensor", "Rising", _MOMENT),
+    "midpoint": ("sensor", "Sleep midpoint", _MOMENT),
+    "regularity_index": ("sensor", "Sleep Regularity Index", {"state_class": "measurement"}),
+    "goal_min": ("sensor", "Sleep goal", _MINUTES),
+    "goal_met": ("binary_sensor", "Sleep goal met", {}),
+}
 
 
 class MqttTransport(Transport):
@@ -50,7 +67,7 @@ class MqttTransport(Transport):
         self._config_topic = f"{broker.discovery_prefix}/device/{device_id}/config"
         self._config = json.dumps(_describe(device_id, sleeper, self._base))
         self._tls = _verifying(broker.ca_file) if broker.tls else None
-        self._state = ""
+        self._state = self._night = ""
         self._state_due = 0.0
         self._unconfirmed: Message | None = None
         self._unanswered_alarm: Message | None = None
@@ -59,6 +76,9 @@ class MqttTransport(Transport):
 
     def show(self, state: dict[str, Any]) -> None:
         self._state = json.dumps(state)
+
+    def show_night(self, figures: dict[str, Any]) -> None:
+        self._night = json.dumps(figures)
 
     def _run(self) -> None:
         while True:
@@ -88,7 +108,7 @@ class MqttTransport(Transport):
 
     def _converse(self, client: Client) -> None:
         sent: MQTTMessageInfo | None = None
-        shown, steady_at = "", time.monotonic() + STEADY_S
+        shown, shown_night, steady_at = "", "", time.monotonic() + STEADY_S
         while not (code := client.loop(_POLL_S)):
             if not client.is_connected():
                 continue
@@ -96,7 +116,14 @@ class MqttTransport(Transport):
             if now >= steady_at:
                 self._pause_s, steady_at = 0.5, math.inf
                 self._recovered()
-            if state != shown or (state and now >= self._state_due):
+            due = now >= self._state_due
+            if (night := self._night) and (night != shown_night or due or state != shown):
+                client.publish(f"{self._base}/night", shown_night := night)
+            if self._unanswered_alarm and not self._is_wanted(self._unanswered_alarm):
+                client.publish(f"{self._base}/alarm", "", qos=1, retain=True)
+                self._unanswered_alarm = None
+                self._missed_alarm.forget()
+            if state != shown or (state and due):
                 client.publish(f"{self._base}/state", state)
                 shown, self._state_due = state, now + _REPEAT_S
             if alarm := self._missed_alarm.take(now):
@@ -121,18 +148,19 @@ class MqttTransport(Transport):
         while self._unconfirmed or self._queue:
             if not self._unconfirmed:
                 self._unconfirmed = self._queue.popleft()
-                if self._unconfirmed.is_alarm:
+                if self._unconfirmed.is_alarm and self._is_wanted(self._unconfirmed):
                     self._unanswered_alarm = self._unconfirmed
                     self._missed_alarm.sent(self._unconfirmed)
                     self._retain_alarm(client)
-            if sent := _publish(client, f"{self._base}/event", self._unconfirmed):
+            wanted = self._is_wanted(self._unconfirmed)
+            if wanted and (sent := _publish(client, f"{self._base}/event", self._unconfirmed)):
                 return sent
             self._unconfirmed = None
         return None
 
     def _retain_alarm(self, client: Client) -> None:
         """The broker keeps it for whoever is away, until an automation clears it or it expires."""
-        if self._unanswered_alarm:
+        if self._unanswered_alarm and self._is_wanted(self._unanswered_alarm):
             _publish(client, f"{self._base}/alarm", self._unanswered_alarm, retain=True)
 
     def _greet(self, client: Client, _data: Any, _flags: Any, reason: Any, _properties: Any) -> None:
@@ -207,13 +235,14 @@ def _describe(device_id: str, sleeper: str, base_topic: str) -> dict[str, Any]:
         field: {
             "platform": platform,
             "name": name,
-            "state_topic": f"{base_topic}/state",
+            "state_topic": f"{base_topic}/{topic}",
             "value_template": f"{{{{ value_json.{field} }}}}",
             "expire_after": 120,
         }
         | ({"payload_on": "True", "payload_off": "False"} if platform == "binary_sensor" else {})
         | more
-        for field, (platform, name, more) in _ENTITIES.items()
+        for topic, entities in (("state", _ENTITIES), ("night", _NIGHT_ENTITIES))
+        for field, (platform, name, more) in entities.items()
     }
     components["event"] = {
         "platform": "event",

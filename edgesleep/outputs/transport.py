@@ -1,6 +1,7 @@
 """What the transports share: a thread of their own, a short queue, and one report for each outage."""
 
 import hashlib
+import math
 import re
 import threading
 import time
@@ -30,6 +31,7 @@ class Transport(ABC):
     def __init__(self, name: str, report: Callable[[str], None]) -> None:
         self._name, self._report = name, report
         self._failing = False
+        self._withdrawn_s = -math.inf
         self._queue: deque[Message] = deque(maxlen=32)
         self.closing = threading.Event()
         self._wake = threading.Event()
@@ -44,6 +46,17 @@ class Transport(ABC):
 
     def show(self, state: dict[str, Any]) -> None:  # noqa: B027
         """The state now, for a transport that carries it."""
+
+    def show_night(self, figures: dict[str, Any]) -> None:  # noqa: B027
+        """Last night's figures, for a transport that carries them."""
+
+    def withdraw_alarm(self) -> None:
+        """An alarm that has not been delivered by now no longer is."""
+        self._withdrawn_s = time.monotonic()
+
+    def _is_wanted(self, message: Message) -> bool:
+        withdrawn = message.is_alarm and message.expires_s - ALARM_FRESH_S <= self._withdrawn_s
+        return message.left_s() > 0 and not withdrawn
 
     def close(self) -> None:
         self.closing.set()

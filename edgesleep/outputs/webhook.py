@@ -33,10 +33,10 @@ class WebhookTransport(Transport):
         def pause(error: Exception, wait_s: float) -> bool:
             self.trouble(error)
             self.closing.wait(wait_s)
-            return not self._last_try and message.left_s() > 0
+            return not self._last_try and self._is_wanted(message)
 
         try:
-            if message.left_s() > 0:
+            if self._is_wanted(message):
                 retrying(lambda: self._post(message.text), _Pauses(len(PAUSES_S) - 1), pause)
                 self._recovered()
         except FAILURES as error:

@@ -1,11 +1,11 @@
 from dataclasses import replace
-from datetime import UTC, datetime, time, timedelta
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import pytest
 
-from edgesleep.outputs.alarm import SmartAlarm, read_last_ring
+from edgesleep.outputs.alarm import AlarmTimes, SmartAlarm, read_last_ring
 from edgesleep.outputs.events import Debouncer
 from edgesleep.outputs.transport import slug
 from edgesleep.settings import Events
@@ -46,7 +46,7 @@ def utc(text):
 def rings(window, first, hours, wake_at=(), rang=None, notes=None):
     """Tick through some hours in Berlin. Times other than the window's are UTC."""
     report = ([] if notes is None else notes).append
-    alarm = SmartAlarm(*map(time.fromisoformat, window), ZoneInfo("Europe/Berlin"), rang, report)
+    alarm = SmartAlarm(AlarmTimes(*window), ZoneInfo("Europe/Berlin"), rang, report)
     events, epoch = [], timedelta(seconds=30)
     for n in range(hours * 120):
         now = utc(first) + n * epoch

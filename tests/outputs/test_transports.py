@@ -11,6 +11,7 @@ import pytest
 from edgesleep import summarize
 from edgesleep.errors import SettingsError
 from edgesleep.outputs import transport
+from edgesleep.outputs.figures import Figures
 from edgesleep.outputs.hub import open_outputs
 from edgesleep.settings import Alarm, Mqtt, Settings, Webhook, load
 from tests.outputs.peers import PATIENCE_S, Subscriber, broker, free_port, program, until, webhook
@@ -44,7 +45,7 @@ def test_home_assistant_hears_discovery_state_and_events(tmp_path, said):
                 state = json.loads(home.on("/state")[-1])
                 home.client.publish("homeassistant/status", "online")
                 until(lambda: len(home.on("homeassistant/device/edgesleep_a_2f_23/config")) == 2)
-                outputs.night_ended(summarize(NIGHT))
+                outputs.night_ended(Figures(summarize(NIGHT)))
                 until(lambda: len(home.events()) == 2)
             until(lambda: home.on("/availability")[-1] == "offline")
         with Subscriber(port) as late:
@@ -64,7 +65,9 @@ def test_home_assistant_hears_discovery_state_and_events(tmp_path, said):
     entities = json.loads(home.on("/config")[0])["components"]
     assert home.on(entities.pop("event")["state_topic"])
     shown = {
-        key: jinja2.Template(e["value_template"]).render(value_json=state) for key, e in entities.items()
+        key: jinja2.Template(e["value_template"]).render(value_json=state)
+        for key, e in entities.items()
+        if e["state_topic"].endswith("state")
     }
     assert shown == {
         "asleep": entities["asleep"]["payload_on"],
@@ -100,7 +103,7 @@ def test_after_an_outage_only_fresh_events_arrive(tmp_path, said, monkeypatch):
         with monkeypatch.context() as patch:
             patch.setattr(transport, "FRESH_S", 0)
             outputs.states(NIGHT)
-        outputs.night_ended(summarize(NIGHT))
+        outputs.night_ended(Figures(summarize(NIGHT)))
         until(said)
         with broker(tmp_path, port, kept), Subscriber(port, session="home") as home:
             until(home.events)
@@ -140,7 +143,7 @@ def test_a_webhook_is_retried_unless_it_refuses_and_reported_once(said, monkeypa
     monkeypatch.setattr("edgesleep.outputs.webhook.PAUSES_S", (0, 0, 0))
     with webhook(404, 500, 503) as (url, posts), open_outputs(Settings(webhook=Webhook(url))) as outputs:
         outputs.states(NIGHT)
-        outputs.night_ended(summarize(NIGHT))
+        outputs.night_ended(Figures(summarize(NIGHT)))
         events = [posts.get(timeout=PATIENCE_S) for _ in range(4)]
     assert [event["event_type"] for event in events] == ["fell_asleep"] + ["night_ended"] * 3
     assert events[1] == events[3]

@@ -18,9 +18,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--no-ecg", action="store_true", help="leave an H10's ECG stream off")
     parser.add_argument(
         "--lights-off",
-        default="0",
         metavar="T",
-        help="seconds from the start, HH:MM or ISO 8601 (default: 0)",
+        help="seconds from the start, HH:MM or ISO 8601 (default: found from the signals)",
     )
     parser.add_argument(
         "--no-prior", action="store_true", help="ignore the time of night, for naps and all-day wear"
@@ -31,6 +30,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="do not take an upright chest for wake: for sleep sitting up",
     )
     parser.add_argument("--record", type=Path, metavar="DIR", help="also keep each night's raw samples")
+    parser.add_argument(
+        "--service",
+        action="store_true",
+        help="run unattended: SIGTERM leaves the night to be resumed, and the page chooses the sensor",
+    )
     add_scoring_arguments(parser)
     add_store_arguments(parser)
 

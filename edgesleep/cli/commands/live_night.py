@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import datetime
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 from edgesleep.ble.clock import speed_setting
@@ -19,13 +20,15 @@ from edgesleep.cli.terminal.messages import note, note_bad_samples
 from edgesleep.errors import RecordingError
 from edgesleep.live import free_memory
 from edgesleep.live.backlog import sole_writer
+from edgesleep.live.open_night import OpenNight
 from edgesleep.live.service import Service, ServiceOptions
 from edgesleep.model import Model
-from edgesleep.monitor import Monitor
 from edgesleep.outputs.hub import open_outputs
+from edgesleep.scoring.hindsight import Night
 from edgesleep.states import State
 
 _LIGHTS_OFF_WITHIN_S = 12 * 3600.0  # an HH:MM further ahead than this means the one just past
+_CGROUP = Path("/proc/self/cgroup")
 _LOW_BATTERY_PERCENT = 20
 
 
@@ -40,9 +43,15 @@ def score_nights(args: argparse.Namespace) -> None:
 async def _score(args: argparse.Namespace) -> None:
     stop, loop = asyncio.Event(), asyncio.get_running_loop()
     loop.set_exception_handler(_report_stray)
+    unattended, received = args.service or _runs_as_our_unit(), set[int]()
+
+    def on_signal(number: int) -> None:
+        received.add(number)
+        stop.set()
+
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
-            loop.add_signal_handler(number, stop.set)
+            loop.add_signal_handler(number, on_signal, number)
     flags = {
         "live.device": args.device,
         "live.adapter": args.adapter,
@@ -52,14 +61,34 @@ async def _score(args: argparse.Namespace) -> None:
         "live.posture": False if args.no_posture else None,
     }
     settings = load_settings(args, flags)
-    lights_off_s = partial(lights_off_seconds, args.lights_off, duration_s=_LIGHTS_OFF_WITHIN_S)
+    lights_off_s = partial(
+        lights_off_seconds,
+        "0" if args.lights_off is None else args.lights_off,
+        duration_s=_LIGHTS_OFF_WITHIN_S,
+    )
     # Mistakes show before the radio is touched.
     lights_off_s(datetime.now().astimezone())
     if args.record and args.record.exists() and not args.record.is_dir():
         raise RecordingError(f"{args.record}: not a folder")
-    options = ServiceOptions(settings, speed_setting(), lights_off_s, args.record)
+    options = ServiceOptions(
+        settings,
+        speed_setting(),
+        lights_off_s,
+        args.record,
+        lights_off_given=args.lights_off is not None,
+        device_named=bool(args.device),
+        unattended=unattended,
+        leaves_open=lambda: unattended and signal.SIGINT not in received,
+    )
     with sole_writer(settings), open_outputs(settings) as outputs:
         await Service(options, _Terminal(args.json, stop), outputs, stop).run()
+
+
+def _runs_as_our_unit() -> bool:
+    """The systemd units of earlier releases lack ``--service``, and an upgrade need not replace them."""
+    with suppress(OSError):
+        return b"/edgesleep-live@" in _CGROUP.read_bytes()
+    return False
 
 
 def _report_stray(loop: asyncio.AbstractEventLoop, context: dict[str, Any]) -> None:
@@ -74,6 +103,7 @@ class _Terminal:
     def __init__(self, as_json: bool, stop: asyncio.Event) -> None:
         self._as_json, self._stop = as_json, stop
         self._display: Display | None = None
+        self._ended: OpenNight | None = None
         self._stack = ExitStack()
         self._failed = False
         self._link = self._advice = ""
@@ -118,7 +148,9 @@ class _Terminal:
         self.note(f"{minutes // 60}:{minutes % 60:02}:{seconds:02} {text}")
 
     def begin(self, sensor: Sensor, lights_off_s: float, earlier: list[State]) -> None:
-        self._display = Display(f"Live from {sensor}", as_json=self._as_json, lights_off_s=lights_off_s)
+        self._display = Display(
+            f"Live from {sensor}", as_json=self._as_json, lights_off_s=lights_off_s, review=self._review
+        )
         with self._printing():
             self._stack.enter_context(self._display)
         self.show([] if self._as_json else earlier)
@@ -128,11 +160,16 @@ class _Terminal:
             with self._printing():
                 self._display.update(states)
 
-    def end(self, monitor: Monitor) -> None:
-        self._display = None
+    def end(self, night: OpenNight) -> None:
+        self._display, self._ended = None, night
         with self._printing():
             self._stack.close()
-            note_bad_samples(monitor.converted, monitor.dropped)
+            note_bad_samples(night.monitor.converted, night.monitor.dropped)
+        self._ended = None
+
+    def _review(self, _: list[State]) -> Night:
+        assert self._ended  # a display is closed only by `end`
+        return self._ended.review()
 
     @contextmanager
     def _printing(self) -> Iterator[None]:
