@@ -1,47 +1,66 @@
-// Signing in, choosing the night to show, and keeping the page up to date.
+// Choosing what to show, and keeping it up to date.
 
-import { call, get } from "./api.js";
-import { $, notice, on, say } from "./dom.js";
+import { showAlarm } from "./alarm.js";
+import { get } from "./api.js";
+import { showLink, showSensors, showTonight } from "./bedside.js";
+import { $, differs, notice, say } from "./dom.js";
 import { showHistory } from "./history.js";
-import { showLearning } from "./learning.js";
-import { deleteNight, showNight } from "./night.js";
+import { showNight } from "./night.js";
+import { invited } from "./session.js";
+import { showGoal, showScoring } from "./settings.js";
 import { showTrends } from "./trends.js";
 
 const POLL_MS = 2000;
+const VIEWS = { trends: showTrends, history: showHistory, settings: showScoring };
 
-let recent = null, queue = Promise.resolve();
+let changes = 0, queue = Promise.resolve();
 
-function showLink(status) {
-  const fresh = status && !status.stale;
-  const link = status?.connected ? "connected" : (status?.reason ?? "not connected");
-  const battery = status?.battery_percent != null && `battery ${status.battery_percent}%`;
-  say("#link", fresh ? [status.sensor, link, battery].filter(Boolean).join(" · ") : "Not recording");
-  $("#link").classList.toggle("connected", Boolean(fresh && status.connected));
-  const advice = fresh && status.advice;
-  notice("#advice", advice ? `${advice[0].toUpperCase()}${advice.slice(1)}.` : "");
+function showView(view) {
+  $("main").hidden = $("nav").hidden = !view;
+  $("#sign-in").hidden = true;
+  for (const link of $("nav").children) {
+    $(`#${link.dataset.view}-view`).hidden = link.dataset.view !== view;
+    link.ariaCurrent = link.dataset.view === view ? "page" : null;
+  }
+}
+
+function showSteps(ids, chosen) {
+  const at = ids.indexOf(chosen);
+  for (const [link, id] of [[$("#earlier"), at < 0 ? null : ids[at + 1]], [$("#later"), ids[at - 1]]]) {
+    if (id == null) link.removeAttribute("href");
+    else link.href = `#night-${id}`;
+  }
 }
 
 async function load() {
-  const now = await get("now");
-  const chosen = Number(location.hash.match(/^#night-(\d+)$/)?.[1] ?? now.night) || null;
-  $("main").hidden = false;
-  $("#sign-in").hidden = true;
+  if (invited()) return showView(null);
+  const hash = location.hash.slice(1), view = Object.hasOwn(VIEWS, hash) ? hash : "night", seen = changes;
+  const now = await get("now"), { preferences } = now;
+  const status = now.status && !now.status.stale && now.status.reason !== "stopped" ? now.status : null;
+  const whole = differs($("main"), [hash, seen, now.recent, preferences]);
+  showView(view);
+  showLink(status);
+  showAlarm(status, preferences.alarm);
+  showSensors(status, now.requests, preferences.sensor);
+  showGoal(preferences.goal_min);
   $("#sign-out").hidden = !now.signed_in;
-  $("#empty").hidden = now.night != null;
-  $("#learning").hidden = now.night == null;
-  $("#latest").hidden = chosen === now.night;
-  showLink(now.status);
-  await showNight(chosen);
-  if (recent !== String(now.recent)) await Promise.all([showHistory(), showTrends(), showLearning()]);
-  recent = String(now.recent);
+  if (view === "night") {
+    const chosen = Number(hash.match(/^night-(\d+)$/)?.[1] ?? now.night) || null;
+    const night = await showNight(chosen, preferences, whole);
+    $("#empty").hidden = Boolean(night);
+    $("#tonight").hidden = !status || chosen !== now.night;
+    showSteps(now.recent.map(([id]) => id), chosen);
+    showTonight(status, now.requests, night?.live ? night : null);
+  } else if (whole) await VIEWS[view]();
   notice("#offline", "");
 }
 
 function failed(error) {
+  changes++; // so that whatever was not drawn is drawn next time
   say("#link", "");
   notice("#advice", "");
   if (error.status === 401) {
-    $("main").hidden = $("#sign-out").hidden = true;
+    showView(null);
     $("#sign-in").hidden = false;
   } else if (error.status === 404) location.hash = "";
   notice("#offline", [401, 404].includes(error.status) ? "" : `Not up to date: ${error.message}. Trying again.`);
@@ -55,25 +74,15 @@ async function poll() {
   setTimeout(poll, POLL_MS);
 }
 
-on($("#sign-in"), "submit", async (event) => {
-  event.preventDefault();
-  await call("POST", "session", null, { authorization: `Bearer ${encodeURIComponent($("#token").value.trim())}` });
-  $("#token").value = "";
-  await refresh();
-});
-on($("#sign-out"), "click", async () => {
-  await call("DELETE", "session");
-  location.reload();
-});
-on($("#delete"), "click", async () => {
-  if (!(await deleteNight())) return;
-  history.replaceState(null, "", "#");
-  recent = null;
-  await refresh();
+addEventListener("changed", () => {
+  changes++;
+  refresh();
 });
 addEventListener("hashchange", async () => {
+  notice("#problem", "");
   await refresh();
   scrollTo(0, 0);
-  $("#headline").focus();
+  [...document.querySelectorAll("main h2")].find((heading) => heading.offsetParent)?.focus({ preventScroll: true });
 });
+document.addEventListener("visibilitychange", () => document.hidden || refresh());
 poll();

@@ -1,115 +1,76 @@
-// The night on show: its state, chart and parameters, and marking it.
+// The night on show: fetching it, its heading, its note, export and deletion.
 
-import { call, get } from "./api.js";
-import { draw } from "./chart.js";
-import { $, html, on, say } from "./dom.js";
-import { NAMES, PARAMETERS, clock, day, duration } from "./format.js";
-import { showLearning } from "./learning.js";
+import { call, change, download, get } from "./api.js";
+import { showCorrections } from "./correct.js";
+import { $, differs, on, say } from "./dom.js";
+import { showFigures, showStages } from "./figures.js";
+import { NAMES, clock, day, joined } from "./format.js";
 
-const DRAG_PX = 5;
+const NOTE_PAUSE_MS = 800, LAST_NIGHT_MS = 18 * 3600 * 1000;
 
-let shown = null, epochAt = null, pressedAt = null, listed = "";
+let shown = null, unsaved = null, noteTimer = null;
 
-export async function showNight(id) {
-  const known = shown?.night.id === id ? shown : { cursor: 0, states: [], layout: { rows: [], runs: [], ticks: [] } };
+// Unless `whole`, only the states that are new are fetched.
+export async function showNight(id, { goal_min, stages }, whole) {
+  const known = !whole && shown?.night.id === id ? shown : { cursor: 0, states: [], ticks: [], hindsight: { runs: [] } };
   const reply = id == null ? null : await get(`nights/${id}?after=${known.cursor}`);
   $("#night").hidden = !reply;
-  if (known !== shown) $("#correct").open = false;
-  for (const state of reply?.states ?? []) known.states[state.epoch] = state;
-  shown = reply && { ...reply, states: known.states, layout: reply.layout ?? known.layout };
-  if (shown) render();
-}
-
-function render() {
-  const { night, states } = shown, time = clock(night), last = night.live && states.at(-1);
-  const since = states.findLastIndex((state) => state?.state !== last?.state) + 1;
-  const date = day(night.evening, { weekday: "short", year: "numeric" });
-  say("#headline", last ? NAMES[last.state] : night.live ? "Starting" : date);
-  $("#headline").dataset.state = last?.state ?? "";
-  const when = last ? `Since ${time(since)}` : `${time(0)} – ${time(night.epochs)}`;
-  const stage = last?.state === "sleep" && NAMES[last.stage];
-  const interrupted = !night.finished && !night.live && "interrupted";
-  say("#about", [when, stage, interrupted, ...new Set([night.name, night.sensor])].filter(Boolean).join(" · "));
-  say("#zone", night.start ? `Times in ${night.time_zone}` : "Hours from the start");
-  $("#tail").hidden = !states.some((state) => !state.final);
-  $("#delete").hidden = night.live;
-  $("#correct").hidden = !night.epochs;
-  $("#from").max = $("#to").max = night.epochs - 1;
-  $("#chart").setAttribute("aria-label", `Hypnogram from ${time(0)} to ${time(night.epochs)}; its figures follow`);
-  renderSummary(night.summary);
-  renderMarks(time);
-  renderChart();
-}
-
-function renderSummary(summary) {
-  $("#summary").replaceChildren(
-    ...PARAMETERS.map(({ key, name, show }) => html("div", {}, html("dt", {}, name), html("dd", {}, show(summary[key])))),
-  );
-  const minutes = { ...summary.stage_min, no_signal: summary.no_signal_min, not_worn: summary.not_worn_min };
-  const spent = Object.entries(minutes).filter(([, value]) => value);
-  say("#extras", spent.map(([name, value]) => `${NAMES[name]} ${duration(value)}`).join(" · "));
-}
-
-function renderMarks(time) {
-  const { night, marks } = shown, key = JSON.stringify(marks);
-  if (key === listed) return; // rebuilding the list would take the keyboard's focus away
-  listed = key;
-  $("#marks").replaceChildren(...marks.map((mark) => {
-    const text = `I was ${mark.awake ? "awake" : "asleep"}, ${time(mark.first_epoch)} – ${time(mark.last_epoch + 1)}`;
-    const remove = on(html("button", { "aria-label": `Remove: ${text}` }, "Remove"), "click", async () => {
-      await call("DELETE", `nights/${night.id}/marks/${mark.id}`);
-      $("#correct summary").focus();
-      await Promise.all([showNight(night.id), showLearning()]);
-    });
-    return html("li", {}, text, remove);
-  }));
-}
-
-const selection = () => [$("#from").valueAsNumber, $("#to").valueAsNumber];
-
-function renderChart() {
-  if (!shown) return;
-  const time = clock(shown.night), [first, last] = selection();
-  for (const [end, text] of [["#from", time(first)], ["#to", time(last + 1)]]) {
-    say(`${end}-time`, text);
-    $(end).setAttribute("aria-valuetext", text);
+  if (differs($("#night"), id)) {
+    $("#correct").open = $("#more").open = false;
+    $("#note").value = reply?.night.note ?? "";
+    say("#noted", "");
   }
-  epochAt = draw($("#chart"), shown, $("#correct").open && [first, last]);
+  for (const state of reply?.states ?? []) known.states[state.epoch] = state;
+  shown = reply && { ...reply, states: known.states, ticks: reply.layout?.ticks ?? known.ticks, hindsight: reply.hindsight ?? known.hindsight };
+  if (!shown) return null;
+  const { night } = shown;
+  showHeading(shown);
+  showFigures(shown, goal_min);
+  showStages(shown, stages);
+  showCorrections(shown);
+  if (differs($("#note"), night.note) && !unsaved && document.activeElement !== $("#note")) $("#note").value = night.note ?? "";
+  say("#source", joined(...new Set([night.name, night.sensor]), night.start ? `Times in ${night.time_zone}` : "Hours from the start"));
+  $("#delete").hidden = night.live;
+  return night;
 }
 
-function select(first, last) {
-  $("#from").value = first;
-  $("#to").value = last;
-  renderChart();
+function showHeading({ night, states }) {
+  const last = night.live && states.at(-1), slept = night.summary.total_sleep_min;
+  $("#headline").dataset.state = last?.state ?? "";
+  if (night.live) {
+    const since = states.findLastIndex((state) => state?.state !== last?.state) + 1;
+    say("#headline", last ? NAMES[last.state] : "Starting");
+    say("#about", last ? joined(`Since ${clock(night)(since)}`, slept ? "figures so far" : "no sleep yet") : "The first state comes in a minute.");
+    return;
+  }
+  const date = day(night.evening, { weekday: "short", year: "numeric" }), ago_ms = Date.now() - Date.parse(night.rising ?? night.end);
+  const title = night.nap && slept ? "Nap" : slept && ago_ms < LAST_NIGHT_MS ? "Last night" : null;
+  say("#headline", title ?? day(night.evening, { weekday: "long" }));
+  const named = night.source !== "live" && night.name;
+  say("#about", joined(title ? date : night.evening.slice(0, 4), named, !slept && "no sleep was found", !night.finished && "interrupted"));
 }
 
-async function mark(awake) {
-  $("#correct").open = false; // at once, so that a second tap cannot mark it twice
-  $("#correct summary").focus();
-  const [first_epoch, last_epoch] = selection(), { id } = shown.night;
-  await call("POST", `nights/${id}/marks`, { first_epoch, last_epoch, awake });
-  await Promise.all([showNight(id), showLearning()]);
+async function saveNote() {
+  clearTimeout(noteTimer);
+  const saving = unsaved;
+  if (!saving) return;
+  await call("PATCH", `nights/${saving.id}`, { note: saving.note });
+  if (unsaved !== saving) return;
+  unsaved = null;
+  if (shown?.night.id === saving.id) say("#noted", "Saved");
 }
 
-export async function deleteNight() {
-  if (!confirm("Delete this night and its marks? This cannot be undone.")) return false;
-  await call("DELETE", `nights/${shown.night.id}`);
-  return true;
-}
-
-on($("#was-awake"), "click", () => mark(true));
-on($("#was-asleep"), "click", () => mark(false));
-on($("#from"), "input", () => select(selection()[0], Math.max(...selection())));
-on($("#to"), "input", () => select(Math.min(...selection()), selection()[1]));
-$("#correct").addEventListener("toggle", renderChart);
-addEventListener("resize", renderChart);
-$("#chart").addEventListener("pointerdown", (event) => {
-  pressedAt = event.clientX;
-  $("#chart").setPointerCapture(event.pointerId);
+$("#note").addEventListener("input", () => {
+  unsaved = { id: shown.night.id, note: $("#note").value };
+  say("#noted", "");
+  clearTimeout(noteTimer);
+  noteTimer = setTimeout(() => $("#note").dispatchEvent(new Event("pause")), NOTE_PAUSE_MS);
 });
-$("#chart").addEventListener("lostpointercapture", () => (pressedAt = null));
-$("#chart").addEventListener("pointermove", ({ clientX }) => {
-  if (pressedAt == null || Math.abs(clientX - pressedAt) < DRAG_PX) return;
-  $("#correct").open = true;
-  select(epochAt(Math.min(pressedAt, clientX)), epochAt(Math.max(pressedAt, clientX)));
+for (const type of ["pause", "blur"]) on($("#note"), type, saveNote);
+on($("#stages"), "change", ({ target }) => change("PATCH", "preferences", { stages: target.checked }));
+for (const button of $("#exports").children) on(button, "click", () => download(`nights/${shown.night.id}/export/${button.value}`));
+on($("#delete"), "click", async () => {
+  if (!confirm("Delete this night, with its note and corrections? This cannot be undone.")) return;
+  await change("DELETE", `nights/${shown.night.id}`);
+  location.hash = "";
 });

@@ -1,40 +1,91 @@
-// Each parameter over the weeks: a bar a night, or a week in the longer periods.
+// The weeks: when the sleeper slept, and each figure by the night, or by the week in the longer periods.
 
+import { drawActogram } from "./actogram.js";
 import { get } from "./api.js";
-import { $, html, on, say, svg } from "./dom.js";
-import { PARAMETERS, day } from "./format.js";
+import { $, figure, html, label, on, say, svg } from "./dom.js";
+import { PARAMETERS, VITALS, day, duration, joined, standing } from "./format.js";
 
-const DAY_MS = 86400000, HEIGHT = 64, MOST_BARS = 91;
+const DAY_MS = 86400000, HEIGHT = 72, MOST_BARS = 91, FEWEST_BARS = 7;
+const ASLEEP = { key: "total_sleep_min", name: "Time asleep", show: duration };
+
+let shown = null;
 
 const mean = (values) => (values.length ? values.reduce((sum, value) => sum + value) / values.length : null);
+const percent = (share) => `${100 * share}%`;
 
-function plot({ key, name, show }, nights, days) {
-  const width = days > MOST_BARS ? 7 : 1, count = days / width, end = Date.parse(nights.at(-1).evening);
-  const known = nights.filter((night) => night[key] != null), groups = new Map();
-  for (const night of known) {
-    const ago = Math.floor((end - Date.parse(night.evening)) / DAY_MS / width);
-    groups.set(ago, [...(groups.get(ago) ?? []), night]);
+// The nights that have `key`, as columns whose `x` and `width` are shares of the plot's width.
+function columns(nights, key) {
+  const end = Date.parse(nights.at(-1).date), ago = (night) => (end - Date.parse(night.date)) / DAY_MS;
+  const days = ago(nights[0]) + 1, each = days > MOST_BARS + 1 ? 7 : 1, slots = Math.max(FEWEST_BARS, Math.ceil(days / each));
+  const groups = new Map();
+  for (const night of nights.filter((night) => night.summary[key] != null)) {
+    const slot = slots - 1 - Math.floor(ago(night) / each);
+    groups.set(slot, [...(groups.get(slot) ?? []), night]);
   }
-  const valueOf = (group) => mean(group.map((night) => night[key]));
-  const top = Math.max(1, ...[...groups.values()].map(valueOf)), average = valueOf(known);
-  const y = (value) => Math.min(HEIGHT - 1, HEIGHT * (1 - value / top));
-  const bars = [...groups].map(([ago, group]) =>
-    svg("rect", { class: "block", x: count - 1 - ago, width: 0.7, y: y(valueOf(group)), height: HEIGHT },
-      svg("title", {}, `${day(group[0].evening)}: ${show(valueOf(group))}`)));
-  const line = (kind, at) => svg("path", { class: kind, d: `M0 ${at}H${count}`, "vector-effect": "non-scaling-stroke" });
-  const frame = { viewBox: `0 0 ${count} ${HEIGHT}`, preserveAspectRatio: "none", height: HEIGHT, "aria-hidden": true };
-  return html("figure", {},
-    html("figcaption", {}, name, html("b", {}, show(average))),
-    svg("svg", frame, line("grid", HEIGHT - 0.5), ...bars, line("mean", y(average))));
+  return [...groups].map(([slot, group]) => ({
+    x: slot / slots, width: 1 / slots, date: group[0].date,
+    value: mean(group.map((night) => night.summary[key])), usual: group.at(-1).usual[key],
+  }));
+}
+
+function bars(found, show, goal) {
+  const top = Math.max(1, goal ?? 0, ...found.map(({ value }) => value)), y = (value) => Math.min(HEIGHT - 1, HEIGHT * (1 - value / top));
+  const nodes = found.map(({ x, width, date, value }) =>
+    svg("rect", { class: "block", x: percent(x + 0.17 * width), width: percent(0.66 * width), y: y(value), height: HEIGHT - y(value), rx: 2 },
+      svg("title", {}, `${day(date)}: ${show(value)}`)));
+  return goal ? [...nodes, svg("line", { class: "goal", x2: "100%", y1: y(goal), y2: y(goal) })] : nodes;
+}
+
+function dots(found, show) {
+  const all = found.flatMap(({ value, usual }) => (usual ? [value, usual.low, usual.high] : [value]));
+  const low = Math.floor(Math.min(...all)) - 1, high = Math.ceil(Math.max(...all)) + 1, y = (value) => (HEIGHT * (high - value)) / (high - low);
+  return [
+    ...found.filter(({ usual }) => usual).map(({ x, width, usual }) =>
+      svg("rect", { class: "usual", x: percent(x), width: percent(width), y: y(usual.high), height: y(usual.low) - y(usual.high), "shape-rendering": "crispEdges" })),
+    ...found.map(({ x, width, date, value, usual }) =>
+      svg("circle", { class: usual && standing(value, usual) !== "within" ? "dot unusual" : "dot", cx: percent(x + width / 2), cy: y(value), r: found.length > 40 ? 2 : 3 },
+        svg("title", {}, `${day(date)}: ${show(value)}`))),
+  ];
+}
+
+function plot({ key, name, unit, show = (value) => `${Math.round(value)} ${unit}` }, nights, { averages, goal }) {
+  const found = nights.length ? columns(nights, key) : [], values = found.map(({ value }) => value), asleep = key === ASLEEP.key;
+  const range = found.length > 1 && `${show(Math.min(...values))} to ${show(Math.max(...values))}`;
+  const aside = joined(range, asleep && goal && `goal of ${duration(goal.sleep_min)} met on ${goal.met} of ${goal.of}`, found.some(({ usual }) => usual) && "usual range shaded");
+  const card = html("figure", { class: `card ${asleep ? "wide" : unit ? "vital" : ""}` },
+    html("figcaption", {}, html("div", { class: "row spread" }, html("h3", {}, name), html("b", { class: "value" }, show(averages[key]))), html("small", {}, aside)));
+  if (found.length < 2) return card;
+  card.append(svg("svg", { height: HEIGHT + 18, "aria-hidden": true },
+    svg("line", { class: "grid", x2: "100%", y1: HEIGHT, y2: HEIGHT }),
+    ...(unit ? dots(found, show) : bars(found, show, asleep ? goal?.sleep_min : null)),
+    label(percent(Math.min(0.4, columns(nights, ASLEEP.key)[0]?.x ?? 0)), HEIGHT + 16, day(nights[0].date, { year: "numeric" })),
+    label("100%", HEIGHT + 16, day(nights.at(-1).date, { year: "numeric" }), "end")));
+  return card;
+}
+
+function showRhythm() {
+  if (!shown || !$("#trends").offsetParent) return;
+  const { averages, regularity: { index, pairs, least_pairs }, actogram } = shown;
+  $("#rhythm").parentNode.hidden = !actogram.length;
+  const figures = [["Bedtime", averages.bedtime], ["Got up", averages.rising], ["Midpoint", averages.midpoint], ["Regularity", index == null ? null : Math.round(index)]];
+  $("#rhythm").replaceChildren(...figures.filter(([, value]) => value != null).map(([name, value]) => figure(name, String(value))));
+  say("#regularity", index == null
+    ? `Regularity needs ${least_pairs} pairs of nights in a row, and has ${pairs}.`
+    : "The Sleep Regularity Index is 100 if you sleep at the same times every day, and 0 if at random.");
+  drawActogram($("#actogram"), $("#actogram-legend"), shown);
 }
 
 export async function showTrends() {
-  const weeks = Number($("#weeks").value), { nights } = await get(`trends?weeks=${weeks}`);
-  $("#trends").hidden = !nights.length;
-  if (!nights.length) return;
-  const [first, last] = [nights[0], nights.at(-1)].map((night) => day(night.evening, { year: "numeric" }));
-  say("#period", `Averages of ${nights.length} night${nights.length > 1 ? "s" : ""}, ${first} – ${last}`);
-  $("#plots").replaceChildren(...PARAMETERS.map((parameter) => plot(parameter, nights, weeks * 7)));
+  const weeks = $("#weeks").value, reply = await get(`trends?weeks=${weeks}`);
+  if (weeks !== $("#weeks").value) return; // another period was chosen meanwhile
+  shown = reply;
+  const { nights, averages } = shown, dated = nights.filter((night) => night.date);
+  $("#trends").hidden = $("#weeks").hidden = !nights.length;
+  const few = ["Trends begin with your first full night.", "One night"];
+  say("#period", few[nights.length] ?? `Averages of ${nights.length} nights`);
+  $("#plots").replaceChildren(...[ASLEEP, ...VITALS, ...PARAMETERS].filter(({ key }) => averages[key] != null).map((one) => plot(one, dated, shown)));
+  showRhythm();
 }
 
 on($("#weeks"), "change", showTrends);
+addEventListener("resize", showRhythm);
