@@ -51,7 +51,7 @@ class Bedside:
     def later(self, uptime_s, wall_s, boot="boot"):
         self.now = BootTime(boot, self.now.uptime_s + uptime_s, self.now.wall_s + wall_s)
 
-    def run(self, *script, outputs=None, **plan):
+    def run(self, *script, outputs=None, lights_off_s=lambda _: 60.0, **plan):
         steps = iter([step for part in script for step in (part if isinstance(part, str) else [part])])
 
         async def choose(*_, **__):
@@ -76,7 +76,7 @@ class Bedside:
             stop.set()
 
         async def serve():
-            whole = service.ServiceOptions(self.settings, 1.0, lambda _: 60.0, **plan)
+            whole = service.ServiceOptions(self.settings, 1.0, lights_off_s, **plan)
             await service.Service(whole, self.screen, self.outputs, asyncio.Event()).run()
 
         self.patch(service, "choose", choose)

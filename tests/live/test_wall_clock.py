@@ -4,12 +4,15 @@ import json
 import time
 from dataclasses import replace
 from datetime import UTC, datetime
+from functools import partial
 from unittest.mock import Mock
 
 import pytest
 
+from edgesleep.cli.options.arguments import lights_off_seconds
 from edgesleep.live import service, wall_clock
 from edgesleep.outputs.hub import Outputs
+from edgesleep.scoring.setup import read_setup
 from edgesleep.settings import Alarm
 from edgesleep.store import nights, sleepers, writer
 from tests.live.test_service import FIXTURES, Bedside
@@ -88,6 +91,42 @@ def test_the_second_format_of_a_live_checkpoint_is_resumed(bed):
     bed.now, bed.synchronised = wall_clock.BootTime(**saved["live"]["moment"]), False
     bed.run(time_arrives(bed, 3600), "www")
     assert bed.letters() == ["w" * 8 + "." * 20 + "www"]
+
+
+LIGHTS_OFF = partial(lights_off_seconds, "23:00", duration_s=12 * 3600)
+
+
+def boots_at_ten_in_the_evening(bed):
+    reboot(bed, datetime(2026, 3, 3, 22, tzinfo=UTC).timestamp() - bed.now.wall_s)
+
+
+def test_lights_off_on_the_clock_is_read_again_when_the_time_arrives(bed):
+    boots_at_ten_in_the_evening(bed)
+    bed.run("wwww", time_arrives(bed, 3540), "wwwwww", lights_off_s=LIGHTS_OFF, record=bed.folder / "raw")
+    ((night, _),) = bed.stored()
+    times_s = night.lights_off_s, night.review["bedtime_s"], read_setup(bed.folder / "raw").lights_off_s
+    assert [f"{night.wall_time(time_s):%H:%M:%S}" for time_s in times_s] == ["23:00:00"] * 3
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_night_that_ended_before_the_time_arrived_is_moved_once(bed, restarts):
+    before = []
+    boots_at_ten_in_the_evening(bed)
+    first = "wwwwww" + "o" * 8, lambda: before.append(bed.stored()[0][0])
+    then = time_arrives(bed, MONTH_S + 3540), "oo"
+    for script in [first, then, "o"] if restarts else [first + then, "o"]:
+        bed.run(*script, lights_off_s=LIGHTS_OFF)
+    ((night, _),) = bed.stored()
+    assert before[0].finished
+    assert night.start - before[0].start == MONTH_S + 3540
+    assert night.name == f"{night.wall_time():%Y-%m-%d %H:%M}"
+    assert f"{night.wall_time(night.review['bedtime_s']):%m-%d %H:%M:%S}" == "04-02 23:00:00"
+
+
+def test_a_night_that_ended_by_the_true_time_stays_when_the_clock_is_changed_later(bed):
+    start_s = bed.now.wall_s
+    bed.run("wwww" + "o" * 8, lambda: bed.later(0, 7200), "oo")
+    assert bed.stored()[0][0].start == pytest.approx(start_s, abs=120)
 
 
 class Ringing:

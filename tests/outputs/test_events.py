@@ -43,13 +43,16 @@ def utc(text):
     return datetime.fromisoformat(f"2026-{text}Z")
 
 
-def rings(window, first, hours, wake_at=(), rang=None, notes=None):
+def rings(window, first, hours, wake_at=(), rang=None, notes=None, acts=None):
     """Tick through some hours in Berlin. Times other than the window's are UTC."""
     report = ([] if notes is None else notes).append
     alarm = SmartAlarm(AlarmTimes(*window), ZoneInfo("Europe/Berlin"), rang, report)
     events, epoch = [], timedelta(seconds=30)
     for n in range(hours * 120):
         now = utc(first) + n * epoch
+        for at, act in (acts or {}).items():
+            if utc(at) == now:
+                act(alarm, now)
         [state] = spelled("w" if now in map(utc, wake_at) else "s")
         events += [alarm.take(replace(state, start=now - epoch)), alarm.tick(now)]
     return [(f"{event.at.astimezone(UTC):%m-%d %H:%M}", event.reason) for event in events if event]
@@ -87,6 +90,39 @@ def test_a_restart_neither_skips_nor_repeats_the_alarm():
     assert rings(window, "06-01 20:00", 12, rang=rang) == [("06-02 05:00", "window_end")]
     assert rings(window, "06-02 05:31", 1, notes=notes) == []
     assert notes == ["the alarm for 07:00 did not ring, and it is now too late"]
+
+
+def test_the_alarm_rings_on_the_weekdays_on_which_its_window_closes():
+    """The first of June is a Monday."""
+    assert rings(("23:45", "00:15", (1, 3)), "06-01 12:00", 72) == [
+        ("06-01 22:15", "window_end"),
+        ("06-03 22:15", "window_end"),
+    ]
+
+
+def moved_to(*window):
+    return lambda alarm, _: alarm.set(AlarmTimes(*window) if window else None)
+
+
+def back_to_bed(alarm, _):
+    alarm.got_up(None)
+
+
+@pytest.mark.parametrize(
+    ("acts", "expected"),
+    [
+        ({"06-02 03:00": SmartAlarm.got_up}, ["06-03 05:00"]),
+        ({"06-02 04:50": SmartAlarm.got_up}, ["06-03 05:00"]),
+        ({"06-01 21:00": SmartAlarm.got_up}, ["06-02 05:00", "06-03 05:00"]),
+        ({"06-02 03:00": SmartAlarm.got_up, "06-02 03:30": back_to_bed}, ["06-02 05:00", "06-03 05:00"]),
+        ({"06-02 03:00": SmartAlarm.got_up, "06-02 05:10": back_to_bed}, ["06-03 05:00"]),
+        ({"06-02 03:00": moved_to()}, []),
+        ({"06-02 04:10": moved_to("05:30", "06:00")}, ["06-03 04:00"]),
+        ({"06-02 05:10": moved_to("07:30", "07:30")}, ["06-02 05:00", "06-02 05:30", "06-03 05:30"]),
+    ],
+)
+def test_getting_up_silences_one_morning_and_a_change_never_rings_for_the_past(acts, expected):
+    assert [at for at, _ in rings(("06:30", "07:00"), "06-01 20:00", 36, acts=acts)] == expected
 
 
 def test_names_become_distinct_plain_topic_levels():

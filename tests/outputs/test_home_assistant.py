@@ -1,5 +1,6 @@
 """The automations of docs/home-automation.md, read from that page, through every kind of restart."""
 
+import json
 import re
 import time
 from contextlib import ExitStack
@@ -8,15 +9,18 @@ from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from types import SimpleNamespace
 
+import jinja2
 import pytest
 import yaml
 from paho.mqtt import subscribe
 from paho.mqtt.client import MQTTv5
 
 from edgesleep.outputs import mqtt, transport
+from edgesleep.outputs.figures import Figures
 from edgesleep.outputs.hub import open_outputs
 from edgesleep.outputs.missed_alarm import MissedAlarm
 from edgesleep.settings import Alarm, Mqtt, Settings
+from edgesleep.summary import summarize
 from tests.outputs.home_assistant import STATUS, HomeAssistant
 from tests.outputs.peers import Subscriber, broker, free_port, until
 from tests.states import spelled
@@ -85,6 +89,40 @@ def test_an_alarm_waits_for_home_assistant_even_if_edgesleep_stops(tmp_path, set
         for _ in range(2):
             with home.running():
                 assert home.calls == RANG
+
+
+def test_getting_up_takes_back_an_alarm_that_still_waits(tmp_path, settings):
+    port = settings.mqtt.port
+    with broker(tmp_path, port), Subscriber(port) as listener, open_outputs(settings) as outputs:
+        ring(outputs)
+        until(listener.events)
+        assert len(retained_alarms(port)) == 1
+        outputs.got_up(datetime.now(UTC))
+        until(lambda: listener.on("/alarm")[-1] == "")
+        assert retained_alarms(port) == []
+
+
+def test_last_night_has_a_sensor_for_each_figure_and_one_that_is_absent_is_unknown(tmp_path, settings):
+    summary = replace(summarize(spelled("ssss")), sleeping_hr_bpm=55.5, lowest_hr_bpm=51.0)
+    figures = Figures(summary, bedtime=datetime(2026, 6, 1, 23, tzinfo=UTC), goal_min=480)
+    port = settings.mqtt.port
+    with broker(tmp_path, port), Subscriber(port) as home, open_outputs(settings) as outputs:
+        outputs.last_night(figures)
+        until(lambda: home.on("/night"))
+    shown = {
+        key: jinja2.Template(entity["value_template"]).render(value_json=json.loads(home.on("/night")[-1]))
+        for key, entity in json.loads(home.on("/config")[0])["components"].items()
+        if entity["state_topic"] == "edgesleep/me/night"
+    }
+    assert shown == dict.fromkeys(("rmssd_ms", "rising", "midpoint", "regularity_index"), "None") | {
+        "total_sleep_min": "2.0",
+        "efficiency_percent": "100.0",
+        "sleeping_hr_bpm": "55.5",
+        "lowest_hr_bpm": "51.0",
+        "bedtime": "2026-06-01T23:00:00+00:00",
+        "goal_min": "480",
+        "goal_met": "False",
+    }
 
 
 def test_an_alarm_waits_for_home_assistant_through_a_broker_that_forgets(tmp_path, settings):
