@@ -30,7 +30,7 @@ BENCHMARKS = {
     "noviyanto": "slpdb",
     "respiration": "exports",
     "actiware": "exports",
-    "mmash": "exports/mmash",
+    "mmash": ".",
     "personal": ".",
     "sampling": ".",
     "handover": "sleep-accel",

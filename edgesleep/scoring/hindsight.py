@@ -19,14 +19,13 @@ LEAST_SLEEP = 160 * MINUTE  # of a night: Tudor-Locke et al., Appl Physiol Nutr 
 _BRIDGE = 60 * MINUTE  # so long up ends a stay in bed: van Hees et al., Sci Rep 8, 2018
 _LONGEST_NAP = 240 * MINUTE
 _PART_OF_NIGHT = 60 * MINUTE  # of sleep; a shorter stay beside the night is a doze
-_SETTLING = 15 * MINUTE  # less activity than this at either end of a recording happened in bed
-_LEAVING = 15 * MINUTE
+_SETTLING, _LEAVING = 15 * MINUTE, 10 * MINUTE  # less activity at a recording's start, or end, was in bed
 _SHORTEST_TRIP = 2 * MINUTE
 _BEGUN = 20 * MINUTE  # of sleep
-_RISEN, _RISEN_SHARE = 25 * MINUTE, 0.6  # more than a trip to the bathroom can fill
+_RISEN, _RISEN_SHARE = 28 * MINUTE, 2 / 3  # more than a trip to the bathroom can fill
 
 # How much an epoch speaks for being in bed. Sleep is 1, and being up and about is -1.
-_LYING_STILL, _AWAKE_WITHOUT_COUNTS, _LOST_LINK, _GAP = 0.5, 0.1, 0.1, -0.25
+_LYING_STILL, _AWAKE_WITHOUT_COUNTS, _LOST_LINK, _GAP = 0.25, 0.1, 0.1, -0.25
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,7 @@ def has_risen(entries: Iterable[Entry], told: Told | None = None) -> bool:
     line = Timeline.of(entries, told.marks)
     if told.rising_s is not None:
         return told.rising_s <= (line.origin + len(line)) * EPOCH_S
-    asleep, away = line.asleep, (line.about | line.gone)[-_RISEN:]
+    asleep, away = line.asleep & ~line.about, (line.about | line.gone)[-_RISEN:]
     if len(away) < _RISEN or asleep[-_RISEN:].mean() > 0.1:
         return False
     if min(away.mean(), away[-5 * MINUTE :].mean()) < _RISEN_SHARE:
@@ -104,8 +103,8 @@ def has_risen(entries: Iterable[Entry], told: Told | None = None) -> bool:
 
 def weights(line: Timeline, awake_without_counts: float = _AWAKE_WITHOUT_COUNTS) -> Floats:
     """How much each epoch speaks for being in bed."""
-    cases = [line.asleep, line.about, line.awake & np.isnan(line.counts), line.awake, line.lost]
-    return np.select(cases, [1.0, -1.0, awake_without_counts, _LYING_STILL, _LOST_LINK], _GAP)
+    cases = [line.about, line.asleep, line.resting, line.awake, line.lost]
+    return np.select(cases, [-1.0, 1.0, _LYING_STILL, awake_without_counts, _LOST_LINK], _GAP)
 
 
 def stays(weight: Floats, bridge: float = _BRIDGE) -> list[tuple[int, int]]:
@@ -172,7 +171,7 @@ def _out_of_bed(line: Timeline, first: int, stop: int) -> Bools:
     """The trips between the first sleep and the last."""
     out, sleep = np.zeros(len(line), bool), first + np.flatnonzero(line.asleep[first:stop])
     if len(sleep):
-        for left, back in runs(line.up | line.out_of_range(_BRIDGE)):
+        for left, back in runs((line.up & line.about) | line.out_of_range(_BRIDGE)):
             out[left:back] = back - left >= _SHORTEST_TRIP and sleep[0] < left < sleep[-1]
     return out
 

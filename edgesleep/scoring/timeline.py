@@ -20,6 +20,7 @@ MINUTE = round(60 / EPOCH_S)
 
 _MOVING_COUNTS = 100  # on ActiGraph's scale
 _MOVING_SHARE = 0.1  # on any other: of the counts that a tenth of waking epochs exceed
+_SLOW, _FAST = 1.1, 4 / 3  # multiples of the heart rate in sleep
 _EDGE = 2 * MINUTE  # how near to a gap the person must have stirred
 _WOKEN = 2 * MINUTE
 _LONGEST_LOSS = 120 * MINUTE
@@ -89,8 +90,20 @@ class Timeline:
 
     @cached_property
     def about(self) -> Bools:
-        """Awake, and plainly up or moving."""
-        return self.awake & (self.up | self.moving)
+        """Plainly up, or awake and moving. Without counts, a fast heart stands for movement."""
+        return (self.up & ~self.resting) | (self.awake & self.moving) | (self._pace >= _FAST)
+
+    @cached_property
+    def resting(self) -> Bools:
+        """Awake and still. Without counts, a heart nearly as slow as in sleep stands for stillness."""
+        return self.awake & np.where(np.isnan(self.counts), self._pace <= _SLOW, ~self.moving & ~self.up)
+
+    @cached_property
+    def _pace(self) -> Floats:
+        """Where there are no counts, the heart rate as a multiple of the usual one in sleep."""
+        usual = self.bpm[self.asleep & (self.bpm > 0)]
+        known = np.isnan(self.counts) & (self.asleep | self.awake)
+        return np.where(known, self.bpm / (np.median(usual) if len(usual) else np.nan), np.nan)
 
     @cached_property
     def gone(self) -> Bools:
