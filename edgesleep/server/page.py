@@ -13,8 +13,8 @@ from fastapi import APIRouter, Body, HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse
 
 from edgesleep.report import chart, html, hypnogram
+from edgesleep.scoring.hindsight import Night
 from edgesleep.scoring.staging import with_stages
-from edgesleep.scoring.tracing import Entry
 from edgesleep.server import access, page_controls
 from edgesleep.server.access import PAGE, Store, own_night
 from edgesleep.server.bodies import NightChanges
@@ -92,6 +92,9 @@ def night_states(database: Store, sleeper: Sleeper, night_id: int, after: _Curso
         night = own_night(connection, sleeper, night_id)
         entries = epochs.read(connection, night, after=after)
         whole = epochs.read(connection, night) if after and entries else entries
+        found = reviews.whole(connection, night, whole) if whole else None
+        if found and not night.finished:  # spares a second review
+            night = reviews.with_review(night, found)
         (described,) = _describe(connection, night)
         reply = {
             "night": described,
@@ -99,7 +102,7 @@ def night_states(database: Store, sleeper: Sleeper, night_id: int, after: _Curso
             "marks": [asdict(mark) for mark in reviews.marks(connection, night)],
             "cursor": after + len(entries),
             "layout": hypnogram.as_json(entry.state for entry in whole) if whole else None,  # None: as it was
-            "hindsight": _hindsight(connection, night, whole) if whole else None,
+            "hindsight": found and _hindsight(connection, night, found),
             "states": [
                 {name: getattr(entry.state, name) for name in ("epoch", "state", "stage", "final")}
                 | {"counts": entry.counts and round(entry.counts, 1), "bpm": entry.bpm and round(entry.bpm)}
@@ -188,8 +191,8 @@ def _describe(connection: sa.Connection, *page: StoredNight) -> list[Json]:
     ]
 
 
-def _hindsight(connection: sa.Connection, night: StoredNight, entries: list[Entry]) -> Json:
-    found, staged = reviews.whole(connection, night, entries), False
+def _hindsight(connection: sa.Connection, night: StoredNight, found: Night) -> Json:
+    staged = False
     if preferences.get(connection, night.sleeper_id).stages:
         found = with_stages(found, epochs.features(connection, night), night.prior)
         staged = any(state.stage for state in found.states)

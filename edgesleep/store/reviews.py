@@ -64,7 +64,7 @@ def whole(connection: sa.Connection, night: StoredNight, entries: list[Entry] | 
 
 def current(connection: sa.Connection, night: StoredNight) -> StoredNight:
     """With a summary and a review: of the night so far, if it is not finished."""
-    return night if night.finished else with_review(night, whole(connection, night))
+    return night if night.summary else with_review(night, whole(connection, night))
 
 
 def summary(night: StoredNight) -> Summary:

@@ -9,6 +9,7 @@ from tests.server.phone import NEW, batch, bearer, dump, start, upload
 from tests.server.serving import add_token
 
 OPEN = {"/", "/static", "/docs", "/docs.css", "/openapi.json", "/healthz", "/readyz", "/metrics"}
+WITHOUT_TOKEN = {("DELETE", "/page/session"), ("POST", "/page/session/link")}  # signing out; in, by a code
 SECRET = "private-name"
 STRETCH = {"first_epoch": 0, "last_epoch": 1, "awake": True}
 BODIES = {
@@ -33,7 +34,7 @@ def walk(routes, prefix=""):
 
 @pytest.fixture
 def routes(database):
-    found = set(walk(create_app(database, Settings()).routes)) - {("DELETE", "/page/session")}  # signing out
+    found = set(walk(create_app(database, Settings()).routes)) - WITHOUT_TOKEN
     assert {("POST", "/v1/nights/{night_id}/batches"), ("GET", "/page/now")} < found
     return sorted(route for route in found if route[1] not in OPEN)
 

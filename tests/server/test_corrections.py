@@ -60,8 +60,8 @@ def test_an_edit_holds_when_a_writer_that_never_saw_it_finishes_the_night(databa
     ("changes", "cause"),
     [
         ({"bedtime": "05:00", "rising": "04:00"}, "rising (04:00) must come after bedtime (05:00)"),
-        ({"bedtime": "09:00"}, "before the end of the recording (08:10)"),
-        ({"bedtime": "08:05"}, "before the end of the night's sleep"),
+        ({"bedtime": "09:30"}, "before the end of the recording (09:10)"),
+        ({"bedtime": "08:50"}, "before the end of the night's sleep"),
         ({"rising": "01:00"}, "after the start of the recording (01:30)"),
         ({"bedtime": "01:40", "bedtime_s": 0}, "not both"),
         ({"bedtime": "25:00"}, "bedtime"),
@@ -71,7 +71,7 @@ def test_an_edit_holds_when_a_writer_that_never_saw_it_finishes_the_night(databa
     ],
 )
 def test_an_edit_that_makes_no_sense_is_refused_and_changes_nothing(database, phone, changes, cause):
-    add_night(database, NIGHT)
+    add_night(database, NIGHT + ["no_signal"] * 120)
     before = dump(database)
     reply = phone.patch("/v1/nights/1", json=changes)
     assert (reply.status_code, cause in reply.json()["detail"]) == (422, True), reply.text
@@ -93,7 +93,7 @@ def test_history_and_trends_read_no_states_and_keep_naps_apart(database, phone):
     trends = replies.Trends(**phone.get("/v1/trends").json())
     assert ([one.id for one in trends.naps], len(trends.nights)) == ([nap.id], 9)
     assert (trends.averages["total_sleep_min"], trends.goal.met) == (300, 9)
-    assert trends.regularity.index == 100
+    assert trends.regularity.index == 99.4  # only the nap differs: 100 - 200 * 34 min / 8 days
     assert phone.get("/page/now").json()["night"] == 9
     listed = replies.Nights(**phone.get("/v1/nights?limit=4").json()).nights
     assert (listed[0].nap, listed[0].usual) == (True, None)
@@ -161,11 +161,11 @@ def test_finished_nights_move_with_the_clock_and_keep_their_figures(database):
 
 def test_a_night_too_sparse_to_finish_says_so_and_is_closed_once_abandoned(database, phone):
     night = start(phone)
-    pulse = {"time": [0, 3600, 7200, 10800], "bpm": [60, 61, 62, 60]}
+    pulse = {"time": [0, 1000, 2000, 3000], "bpm": [60, 61, 62, 60]}
     phone.post(f"{night}/batches", json={"sequence": 1, "heart_rate": pulse}).raise_for_status()
     reply = phone.post(f"{night}/finish")
     assert reply.status_code == 422
-    assert "3600 s apart" in reply.json()["detail"]
+    assert "1000 s apart" in reply.json()["detail"]
     assert "still open" in reply.json()["detail"]
     assert uploading.finish_abandoned(database, 0, threading.Event()) == 1
     assert phone.get(night).json()["finished"]

@@ -49,6 +49,8 @@ def test_a_saved_replay_exports_the_states_that_it_printed(run):
     epochs = json.loads(Path("night.JSON").read_text())["epochs"]
     for epoch in epochs:
         assert (epoch.pop("counts"), epoch.pop("bpm")) == (None, pytest.approx(63, abs=1))
+        for name in ("up", "rmssd_ms", "reviewed_state", "reviewed_stage"):
+            del epoch[name]
     assert epochs == [line for line in map(json.loads, printed.splitlines()) if line["final"]]
     assert run("export", "1").out.count("\n") == 1 + 30
 
