@@ -44,7 +44,8 @@ def _fill(connection: sa.Connection) -> None:
     for night in begun[1:-1]:
         rows = sa.select(sa.literal(night.id), *list(states.c)[1:]).where(states.c.night_id == first.id)
         connection.execute(states.insert().from_select(list(states.c), rows))
-    same = {name: getattr(first, name) for name in ("state_count", "epoch_count", "finished", "summary")}
+    columns = ("state_count", "epoch_count", "finished", "summary", "review")
+    same = {name: getattr(first, name) for name in columns}
     connection.execute(schema.nights.update().where(copied), same)
 
 

@@ -36,7 +36,7 @@ class Page:
         with self.database.write() as connection:
             return function(connection, *arguments, **options)
 
-    def add(self, epochs=None, *, start=EVENING, name="A night", finished=True):
+    def add(self, epochs=None, *, start=EVENING, name="My night", finished=True):
         about = {"name": name, "source": "replay", "start": start, "zone": "Europe/Berlin"}
         night = self.store(writer.begin, self.sleeper, **about)
         return self.store(writer.append, night, epochs or entries(NIGHT), None if finished else {})
@@ -224,7 +224,7 @@ def test_bedtime_and_rising_are_edited_refused_and_found_again(page):
     page.enter("#bedtime", "23:06")
     page["#save-times"].click()
     page.shows("Bedtime 23:06 set Got up 03:45 In", "#times")
-    assert "Time to fall asleep 4 min" in page.text("#summary")
+    assert "Time to fall asleep 5 min" in page.text("#summary")  # 4.5, from the epoch that holds 23:06
     page.enter("#rising", "23:05")
     page["#save-times"].click()
     page.shows("must come after bedtime", "#problem")
@@ -421,11 +421,11 @@ def test_signing_in_with_a_token_and_out(page):
     page.shows("needs a valid token")
     page["#token"].clear()
     page["#token"].send_keys(page.token, Keys.ENTER)
-    page.shows("A night", "#about")
+    page.shows("My night", "#about")
     page.go("settings")
     page["#sign-out"].click()
     page.shows("Sign in", "#sign-in")
-    assert "A night" not in page.browser.page_source
+    assert "My night" not in page.browser.page_source
 
 
 def test_a_link_signs_in_once_on_a_tap_and_may_be_pasted(page):

@@ -13,7 +13,7 @@ const essence = ({ on, start, end, weekdays }) => JSON.stringify([on, start, end
 let refused = "", saving = 0, queue = Promise.resolve();
 
 function describe(alarm, status) {
-  if (!alarm.on || !alarm.weekdays.length) return "The alarm is off.";
+  if (!alarm.on) return "The alarm is off.";
   if (!status) return "Saved, but the device is not recording, so it will not ring.";
   if (essence(status.alarm ?? UNSET) !== essence(alarm)) return "Saved. Waiting for the device…";
   const { next } = status.alarm;
@@ -31,7 +31,7 @@ export function showAlarm(status, preferred) {
   say("#alarm-state", refused || describe(alarm, status));
   $("#unheard").hidden = !alarm.on || status?.alarm_heard !== false;
   const weekday = inForce?.next && DAYS[(new Date(inForce.next.slice(0, 10)).getUTCDay() + 6) % 7].slice(0, 3);
-  say("#next-alarm", weekday ? `Alarm ${weekday} ${inForce.start}–${inForce.end}` : "No alarm");
+  say("#next-alarm", inForce ? ["Alarm", weekday, `${inForce.start}–${inForce.end}`].filter(Boolean).join(" ") : "No alarm");
 }
 
 async function save() {
