@@ -28,6 +28,11 @@ class Regularity:
     """Of successive days that both have a night."""
 
 
+def midpoint_s(asleep: Sequence[Span]) -> float | None:
+    """Halfway between a night's first sleep and its last. The spans are in order."""
+    return (asleep[0][0] + asleep[-1][1]) / 2 if asleep else None
+
+
 def mean_time_s(times_s: Sequence[float]) -> float | None:
     """The circular mean, in seconds after midnight: that of 23:00 and 01:00 is 00:00."""
     direction = _direction(times_s)

@@ -38,7 +38,7 @@ class PastNight:
 
     @property
     def midpoint_s(self) -> float | None:
-        return (self.asleep[0][0] + self.asleep[-1][1]) / 2 if self.asleep else None
+        return regularity.midpoint_s(self.asleep)
 
     def wall_time(self, time_s: float | None) -> datetime | None:
         if self.start is None or time_s is None:

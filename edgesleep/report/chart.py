@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import groupby
 
+from edgesleep.personal.regularity import midpoint_s
 from edgesleep.report import hypnogram
 from edgesleep.samples import EPOCH_S
 from edgesleep.scoring.hindsight import Night
@@ -131,10 +132,9 @@ def _times(entries: Sequence[Entry], night: Night) -> list[tuple[str, str]]:
     """Without a wall time they count from the start, as the axis does."""
     if not night.states:
         return []
-    first, asleep = entries[0].state, [state.time for state in night.states if state.state == "sleep"]
-    times_s = {"Bedtime": night.bedtime_s, "Rising": night.rising_s}
-    if asleep:
-        times_s["Sleep midpoint"] = (asleep[0] + asleep[-1] + EPOCH_S) / 2
+    first = entries[0].state
+    asleep = [(state.time, state.time + EPOCH_S) for state in night.states if state.state == "sleep"]
+    times_s = {"Bedtime": night.bedtime_s, "Rising": night.rising_s, "Sleep midpoint": midpoint_s(asleep)}
     shown = [(name, _clock(first, time_s)) for name, time_s in times_s.items() if time_s is not None]
     minutes = {"Time in bed": night.summary.time_in_bed_min, "Out of bed": night.summary.out_of_bed_min}
     return shown + [(name, _duration(total)) for name, total in minutes.items() if total is not None]

@@ -11,6 +11,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from edgesleep.personal.regularity import midpoint_s
 from edgesleep.samples import EPOCH_S
 from edgesleep.scoring.hindsight import Night
 from edgesleep.scoring.staging import with_stages
@@ -22,22 +23,12 @@ from edgesleep.summary import Summary
 
 _JSON_FORMAT = 1
 _OF_MARK = ("first_epoch", "last_epoch", "awake")
+_OF_NIGHT = ("bedtime_s", "rising_s", "bedtime", "rising", "midpoint", "nap", "note")
 _COLUMNS = (
     *("epoch", "time", "start", "state", "p_wake", "final", "stage", "model"),
     *("counts", "bpm", "mark", "night", "name", "sensor"),
-    *(
-        "up",
-        "rmssd_ms",
-        "reviewed_state",
-        "reviewed_stage",
-        "bedtime_s",
-        "rising_s",
-        "bedtime",
-        "rising",
-        "nap",
-    ),
+    *("up", "rmssd_ms", "reviewed_state", "reviewed_stage", *_OF_NIGHT),
     *(f"night_{field.name}" for field in fields(Summary) if field.name != "stage_min"),
-    "note",
 )
 # Where a spreadsheet may begin a cell, whichever separator it assumes, and would then find a formula.
 _FORMULA = re.compile(r"""(^|[;\t\r\n])(?=[ "]*[-=+@\uff0d\uff1d\uff0b\uff20])""")
@@ -94,9 +85,9 @@ def as_csv(contents: WholeNight) -> bytes:
     night, text = contents.night, io.StringIO()
     writer = csv.DictWriter(text, _COLUMNS, extrasaction="ignore")
     writer.writeheader()
-    shown = night.to_dict(contents.summary)
+    shown = _night(contents)
     always = {"night": night.id, "name": night.name, "sensor": night.sensor}
-    once = {name: shown[name] for name in ("bedtime_s", "rising_s", "bedtime", "rising", "nap", "note")}
+    once = {name: shown[name] for name in _OF_NIGHT}
     once |= {f"night_{name}": value for name, value in shown["summary"].items()}
     for number, epoch in enumerate(_reviewed_epochs(contents)):
         row = epoch | {"mark": _mark(contents, epoch["epoch"])} | always | ({} if number else once)
@@ -107,7 +98,7 @@ def as_csv(contents: WholeNight) -> bytes:
 def as_json(contents: WholeNight) -> bytes:
     document = {
         "format": _JSON_FORMAT,
-        "night": contents.night.to_dict(contents.summary),
+        "night": _night(contents),
         "epochs": _reviewed_epochs(contents),
         "marks": contents.marks,
     }
@@ -178,6 +169,16 @@ def _rows(connection: sa.Connection, query: sa.Executable) -> list[dict[str, Any
     return [dict(row) for row in connection.execute(query).mappings()]
 
 
+def _midpoint_s(night: StoredNight) -> float | None:
+    return midpoint_s((night.review or {}).get("asleep", ()))
+
+
+def _night(contents: WholeNight) -> dict[str, Any]:
+    time_s = _midpoint_s(contents.night)
+    midpoint = None if time_s is None else contents.night.wall_time(time_s)
+    return contents.night.to_dict(contents.summary) | {"midpoint": midpoint and midpoint.isoformat()}
+
+
 def _epoch(entry: Entry) -> dict[str, Any]:
     return entry.state.to_dict() | {
         "counts": entry.counts,
@@ -211,13 +212,14 @@ def _cell(value: object) -> object:
 
 
 def _edf_remarks(contents: WholeNight) -> list[tuple[float, str]]:
-    """Bedtime and rising at their times, and what is said of the whole night at its start."""
+    """The night's moments at their times, and what is said of the whole night at its start."""
     reviewed, figures = contents.reviewed, asdict(contents.summary)
     texts = ["Nap"] if reviewed.nap else []
     texts += [text.format(figures[name]) for name, text in _EDF_FIGURES.items() if figures[name] is not None]
     if contents.night.note:
         texts.append(f"Note: {_CONTROL.sub(' ', contents.night.note)}")
-    times = ((reviewed.bedtime_s, "Bedtime"), (reviewed.rising_s, "Rising"))
+    middle_s = _midpoint_s(contents.night)
+    times = ((reviewed.bedtime_s, "Bedtime"), (middle_s, "Sleep midpoint"), (reviewed.rising_s, "Rising"))
     return [(time_s, text) for time_s, text in times if time_s is not None] + [(0.0, text) for text in texts]
 
 

@@ -7,10 +7,12 @@ from datetime import UTC, datetime
 import edfio
 import pytest
 
-from edgesleep.store import export, schema
+from edgesleep.scoring.tracing import Entry, TracingMonitor
+from edgesleep.store import export, preferences, reviews, schema, sleepers, writer
 from edgesleep.store.database import Database
+from tests import nights
 from tests.states import spelled
-from tests.stored import keep
+from tests.stored import START, keep
 
 # Each epoch answered twice, but for the last, and the first two changed their minds.
 NIGHT = [*spelled("sswnoss"), *spelled("WWSNOS")]
@@ -72,6 +74,7 @@ def test_json_of_format_1(stored):
     assert document["epochs"][6:] == [
         {"epoch": 6, "time": 180.0, "state": "sleep", "p_wake": 0.1, "final": False}
         | {"start": "2025-03-01T23:03:00+01:00", "counts": None, "bpm": None}
+        | {"up": None, "rmssd_ms": None, "reviewed_state": "sleep", "reviewed_stage": None}
     ]
 
 
@@ -88,6 +91,12 @@ def test_edf_annotations_read_back(stored):
         (180, 30, "Provisional"),
         (0, 90, "Marked awake"),
         (60, 30, "Marked asleep"),
+        (-60, None, "Bedtime"),
+        (135, None, "Sleep midpoint"),
+        (210, None, "Rising"),
+        (0, None, "Nap"),
+        (0, None, "Time in bed 3.5 min"),
+        (0, None, "Out of bed 0 min"),
     }
 
 
@@ -97,3 +106,38 @@ def test_edf_gives_stages_and_withholds_a_date_that_it_cannot_hold(stored, start
     edf = edfio.read_edf(export.as_edf(stored(states, start=start)))
     assert {(0, 30, "Sleep stage N"), (30, 30, "Sleep stage R")} < set(edf.annotations)
     assert edf.local_recording_identification.startswith("Startdate X")
+
+
+def finished(tmp_path, entries, *, stages=False, **told):
+    with Database(tmp_path / "n.db") as database, database.write() as connection:
+        sleeper = sleepers.ensure(connection, "me")
+        preferences.change(connection, sleeper, stages=stages)
+        night = writer.begin(
+            connection, sleeper, name="n", source="replay", start=START, zone="Europe/Berlin"
+        )
+        night = writer.append(connection, night, entries, None)
+        return export.load(connection, reviews.edit(connection, night, **told))
+
+
+def test_each_format_has_the_mornings_figures_and_the_note_as_text(tmp_path):
+    note = "=1+1\x14Sleep stage R\x14\nlate café"
+    entries = [Entry(state, 0.0, 52.0, rmssd_ms=41.5) for state in spelled("W" * 20 + "S" * 40)]
+    contents = finished(tmp_path, entries, bedtime_s=300.0, rising_s=1800.0, note=note)
+    rows = table(contents)
+    first = rows[0]
+    assert (first["bedtime"], first["midpoint"]) == ("2025-03-01T23:05:00+01:00", "2025-03-01T23:20:00+01:00")
+    assert (first["night_rmssd_ms"], first["nap"], first["note"]) == ("41.5", "true", f"'{note}")
+    assert [rows[n]["reviewed_state"] for n in (9, 10, 20)] == ["", "wake", "sleep"]
+    night = json.loads(export.as_json(contents))["night"]
+    assert (night["note"], night["summary"]["lowest_hr_bpm"]) == (note, 52)
+    texts = {annotation.text for annotation in edfio.read_edf(export.as_edf(contents)).annotations}
+    assert {"RMSSD 41.5 ms", "Sleeping heart rate 52 bpm", "Note: =1+1 Sleep stage R late café"} < texts
+    assert "Sleep stage R" not in texts
+
+
+def test_the_stages_switch_adds_stages_beside_what_was_said(tmp_path):
+    nights.run(nights.intervals(30), monitor=(monitor := TracingMonitor()))
+    entries = monitor.entries()
+    off, on = (table(finished(tmp_path, entries, stages=stages)) for stages in (False, True))
+    assert {row["reviewed_stage"] for row in off} == {row["stage"] for row in on} == {""}
+    assert "NREM" in {row["reviewed_stage"] for row in on}
