@@ -14,12 +14,15 @@ from edgesleep.cli import main
 from edgesleep.errors import StoreError
 from edgesleep.live import service
 from edgesleep.personal.profile import Profile
-from edgesleep.scoring.tracing import TracingMonitor
+from edgesleep.scoring.hindsight import review
+from edgesleep.scoring.nights import find_nights
+from edgesleep.scoring.tracing import Entry, TracingMonitor
 from edgesleep.settings import Settings
-from edgesleep.store import epochs, learning, nights, sleepers, writer
+from edgesleep.store import epochs, learning, nights, reviews, sleepers, writer
 from edgesleep.store.database import Database
 from tests.nights import between, restless, run
 from tests.server.phone import signed_in
+from tests.states import spelled
 
 START = datetime(2025, 3, 1, 22, tzinfo=UTC)
 DAY = timedelta(1)
@@ -159,7 +162,7 @@ def test_deleting_an_undated_file_keeps_the_baselines_of_a_dated_night(tmp_path)
 def test_many_days_are_kept_whole_or_not_at_all(tmp_path):
     monitor = scored(pulse(60))
     entries = monitor.entries()
-    good = Mock(states=[entries[0].state], start=START, summary=None)
+    good = review(entries[:1])
     bad = Mock(states=good.states, start=Mock(**{"timestamp.side_effect": StoreError("disk is full")}))
     with Database(tmp_path / "nights.db") as database:
         with pytest.raises(StoreError):
@@ -167,3 +170,18 @@ def test_many_days_are_kept_whole_or_not_at_all(tmp_path):
         assert writer.save_replay(database, Settings(), "days", monitor, entries, [good, good]) == [1, 2]
         with database.read() as connection:
             assert sleepers.profile(connection, 1) is None
+
+
+def test_a_night_cut_from_many_days_keeps_its_figures_through_a_mark_and_its_undoing(tmp_path):
+    states = spelled("W" * 1500 + "S" * 840 + "W" * 600)
+    (found,) = find_nights(states)
+    with Database(tmp_path / "nights.db") as database:
+        writer.save_replay(database, Settings(), "days", None, list(map(Entry, states)), [found])
+        with database.write() as connection:
+            night = nights.get(connection, 1, 1)
+            assert reviews.summary(night) == found.summary
+            mark = learning.add_mark(connection, night, 100, 119, True)
+            marked = nights.get(connection, 1, 1)
+            assert (marked.summary["total_sleep_min"], marked.summary["onset_latency_min"]) == (410, None)
+            learning.remove_mark(connection, marked, mark.id)
+            assert nights.get(connection, 1, 1) == night
