@@ -3,7 +3,7 @@
 import { label, legend, svg } from "./dom.js";
 import { day, timeOfDay } from "./format.js";
 
-const LEFT = 70, RIGHT = 16, TOP = 20, TALLEST_ROW = 17, MOST_HEIGHT = 560, LABEL_PX = 14, TICK_PX = 48;
+const LEFT = 76, RIGHT = 16, TOP = 20, TALLEST_ROW = 17, MOST_HEIGHT = 560, LABEL_PX = 14, TICK_PX = 48;
 const NOON_MIN = 720, DAY_MIN = 1440;
 const KINDS = { sleep: ["sleep", "Asleep"], in_bed: ["bed", "Awake in bed"], nap: ["nap", "Nap"] };
 

@@ -17,7 +17,7 @@ function describe(alarm, status) {
   if (!status) return "Saved, but the device is not recording, so it will not ring.";
   if (essence(status.alarm ?? UNSET) !== essence(alarm)) return "Saved. Waiting for the device…";
   const { next } = status.alarm;
-  return next ? `Rings next by ${next.slice(11, 16)} on ${day(next.slice(0, 10), { weekday: "long" })}.` : "The device has it.";
+  return next ? `Rings next by ${next.slice(11, 16)} on ${day(next.slice(0, 10), { weekday: "long" })}.` : "The alarm is set.";
 }
 
 // Until one is set here, the alarm is that of the device's settings.

@@ -27,8 +27,10 @@ export function showTonight(status, requests, open) {
   $("#waiting").hidden = !status;
   $("#commands").hidden = Boolean(status);
   say("#asked", asking ? "Telling the device…" : since ? `In bed since ${since}` : "");
+  const focused = $("#tonight").contains(document.activeElement) && document.activeElement;
   $("#bed").hidden = Boolean(since) || slept > DOZE_MIN;
   $("#up").hidden = !inBed;
+  if (focused?.hidden) $("#tonight").focus({ preventScroll: true });
   $("#bed").classList.toggle("primary", Boolean(open) && !inBed);
   $("#up").classList.toggle("primary", inBed);
 }

@@ -48,6 +48,7 @@ export function on(node, type, action) {
     try {
       await action(event);
     } catch (error) {
+      drawn.delete(node); // so that a switch goes back to what is stored
       notice("#problem", `That did not work: ${error.message.replace(/\.$/, "")}.`);
     }
   });

@@ -7,7 +7,7 @@ function showDial({ nap: short, live, summary: { total_sleep_min: asleep } }, go
   const nap = short && !live; // every night is short at first
   const goal = nap ? null : goal_min, share = goal ? Math.min(1, asleep / goal) : 1;
   say("#asleep", duration(asleep));
-  say("#goal-met", !goal ? "asleep" : asleep >= goal ? "asleep · goal met" : `asleep, of ${duration(goal).replace(" 00", "")}`);
+  say("#goal-met", !goal ? "asleep" : asleep >= goal ? "asleep · goal met" : `asleep · goal ${duration(goal).replace(" 00", "")}`);
   $("#set-goal").hidden = Boolean(nap || goal);
   $("#reached").setAttribute("stroke-dasharray", `${100 * share} 100`);
   $("#reached").setAttribute("opacity", goal ? 1 : 0.4);

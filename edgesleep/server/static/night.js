@@ -47,7 +47,7 @@ function showHeading({ night, states }) {
   const title = night.nap && slept ? "Nap" : slept && ago_ms < LAST_NIGHT_MS ? "Last night" : null;
   say("#headline", title ?? day(night.evening, { weekday: "long" }));
   const named = night.source !== "live" && night.name;
-  say("#about", joined(title ? date : night.evening.slice(0, 4), named, !slept && "no sleep was found", !night.finished && "interrupted"));
+  say("#about", joined(title ? date : !night.evening.startsWith(new Date().getFullYear()) && night.evening.slice(0, 4), named, !slept && "no sleep was found", !night.finished && "interrupted"));
 }
 
 async function saveNote() {
