@@ -1,7 +1,4 @@
-"""A finished night's figures, for publishing.
-
-They are put together without `personal.trends`, whose running statistics would cost the bedside their import.
-"""
+"""A finished night's figures, for publishing."""
 
 import math
 import time
@@ -16,11 +13,12 @@ from edgesleep.live.pending import PendingNight
 from edgesleep.live.phone import Phone
 from edgesleep.outputs.figures import Figures
 from edgesleep.outputs.hub import Outputs
-from edgesleep.personal.regularity import regularity
+from edgesleep.personal.trends import trends
 from edgesleep.samples import EPOCH_S
 from edgesleep.scoring.hindsight import Night
-from edgesleep.store import nights, reviews
+from edgesleep.store import nights
 from edgesleep.store.nights import StoredNight
+from edgesleep.store.trends import _past as past_night
 
 _REGULARITY_S = 28 * 86400.0
 _MOST_NIGHTS = 120  # four weeks, with naps
@@ -41,7 +39,7 @@ class Mornings:
             await self._announce(of_stored(stored), stored.id)
         else:
             figures = replace(of_review(night.review(), night.start), goal_min=self._phone.goal_min)
-            self._outputs.night_ended(figures, stored and stored.id)
+            self._outputs.night_ended(figures, stored.id if stored else None)
             if not figures.nap and figures.midpoint:
                 self._outputs.last_night(figures)
 
@@ -84,32 +82,18 @@ def of_review(found: Night, start: datetime) -> Figures:
 
 
 def of_stored(night: StoredNight) -> Figures:
-    review = night.review or {}
-    times_s = review.get("bedtime_s"), review.get("rising_s"), _midpoint_s(night)
-    bedtime, rising, midpoint = (None if at_s is None else night.wall_time(at_s) for at_s in times_s)
-    return Figures(reviews.summary(night), bedtime, rising, midpoint, _is_nap(night))
+    past = past_night(night)
+    bedtime, rising, midpoint = map(past.wall_time, (past.bedtime_s, past.rising_s, past.midpoint_s))
+    return Figures(past.summary, bedtime, rising, midpoint, past.nap)
 
 
 def read_last_night(connection: sa.Connection, sleeper: int | None) -> list[Figures]:
     """The newest night that had sleep and was no nap, if any, with the regularity of the weeks up to it."""
     recent = [] if sleeper is None else nights.history(connection, sleeper, finished=True, limit=_MOST_NIGHTS)
-    recent = [night for night in recent if night.start is not None and night.source != "demo"]
-    last = next((night for night in recent if not _is_nap(night) and _midpoint_s(night) is not None), None)
-    if last is None:
-        return []
-    weeks = [night for night in reversed(recent) if 0 <= last.dated - night.dated < _REGULARITY_S]
-    middles = [n.dated + at_s for n in weeks if not _is_nap(n) and (at_s := _midpoint_s(n)) is not None]
-    asleep, unknown = (
-        [(n.dated + first, n.dated + stop) for n in weeks for first, stop in (n.review or {}).get(kind, ())]
-        for kind in ("asleep", "unknown")
-    )
-    return [replace(of_stored(last), regularity_index=regularity(middles, asleep, unknown).index)]
-
-
-def _is_nap(night: StoredNight) -> bool:
-    return bool(night.review and night.review["nap"])
-
-
-def _midpoint_s(night: StoredNight) -> float | None:
-    asleep = night.review and night.review["asleep"]
-    return (asleep[0][0] + asleep[-1][1]) / 2 if asleep else None
+    for night in recent:
+        if (figures := of_stored(night)).midpoint and not figures.nap:
+            weeks = [
+                past_night(one) for one in reversed(recent) if 0 <= night.dated - one.dated < _REGULARITY_S
+            ]
+            return [replace(figures, regularity_index=trends(weeks)["regularity"]["index"])]
+    return []

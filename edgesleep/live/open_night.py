@@ -181,7 +181,8 @@ class OpenNight:
 
     def review(self) -> Night:
         """Without the marks, which only the store has."""
-        return review(self.entries.values(), Told(*map(self.pending.told_now, ("bedtime_s", "rising_s"))))
+        told = Told(self.pending.told_now("bedtime_s"), self.pending.told_now("rising_s"))
+        return review(self.entries.values(), told)
 
     def is_empty(self) -> bool:
         return (

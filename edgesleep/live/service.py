@@ -18,6 +18,7 @@ from edgesleep.ble.supervisor import stream, unless
 from edgesleep.live import free_memory
 from edgesleep.live.backlog import BackloggedStore
 from edgesleep.live.between_nights import BetweenNights
+from edgesleep.live.controls import Controls
 from edgesleep.live.figures import Mornings
 from edgesleep.live.misdated import MisdatedNights
 from edgesleep.live.night import LiveNight, WearerWatch, reach_s
@@ -31,7 +32,6 @@ from edgesleep.live.status import Status
 from edgesleep.live.wall_clock import BootTime, ClockWatch
 from edgesleep.model import Model, load_model, shipped_names
 from edgesleep.monitor import Monitor
-from edgesleep.outputs.alarm import AlarmTimes
 from edgesleep.outputs.hub import Outputs
 from edgesleep.samples import EPOCH_S
 from edgesleep.scoring.setup import Setup
@@ -91,10 +91,12 @@ class Service:
         self._mornings = Mornings(self._store, outputs, self._phone)
         self._misdated = MisdatedNights(options.lights_off_s)
         self._between = BetweenNights(self._model, self._limits)
+        self._controls = Controls(
+            self._phone, self._store, self._status, outputs, self._between, lambda: self._clock.now()
+        )
         self._sensor: Sensor | None = None
         self._night: OpenNight | None = None
         self._leave = asyncio.Event()  # the page has ended the night, or chosen another sensor
-        self._scan = asyncio.Event()
         self._fast_since: float | None = None
 
     async def run(self) -> None:
@@ -187,7 +189,7 @@ class Service:
         if may_resume:
             self._phone.take(replace(leftovers.wishes, requests=()))
             if self._options.unattended:
-                self._recall(leftovers.status)
+                self._controls.recall(leftovers.status)
         limits, options = replace(self._limits, device=self._phone.device), self._options
         resumed, finalised = recover(
             leftovers, self._model, limits, options.speed, self._screen.note, may_resume=may_resume
@@ -198,13 +200,6 @@ class Service:
             self._mornings.expect(pending)
         self._status.keep(*(pending for pending, _ in finalised))
         return resumed
-
-    def _recall(self, status: dict[str, Any]) -> None:
-        """What the page had told the service before its restart."""
-        self._between.recall(status)
-        self._status.fields |= {"bedtime": status.get("bedtime"), "up": status.get("up")}
-        if status.get("up"):
-            self._outputs.got_up(datetime.fromtimestamp(status["up"], self._zone))
 
     # A night
 
@@ -254,12 +249,7 @@ class Service:
         header["bedtime_s"] = lights_off_s if lights_off_s or self._options.lights_off_given else None
         pending, live = PendingNight(header), LiveNight(monitor, watch.origin_s)
         night = self._night = OpenNight(pending, monitor, self._model, sensor, start, live, BootTime.now())
-        night.on_trial = self._between.follows_a_rising
-        if pressed := self._between.night_began():
-            night.tell(bedtime_s=max(self._time_in(night, pressed), 0.0))
-        else:
-            self._status.fields["bedtime"] = None
-        self._status.fields["risen"] = False
+        self._controls.night_began(night)
         if self._options.record:
             model = str(Path(model).resolve()) if model and model not in shipped_names() else model
             setup = Setup(start, model=model or None, profile=profile, worn_on=worn_on, **timing)
@@ -329,47 +319,15 @@ class Service:
 
     def _heed(self, wishes: Wishes) -> None:
         device = self._phone.device
-        asked = self._phone.take(wishes)
-        for kind, moment in asked:
-            if kind == "bed":
-                self._go_to_bed(moment)
-            elif kind == "up":
-                self._get_up(moment)
-            else:
-                self._scan.set()
-        if asked:
-            self._store.acknowledge(wishes.requests[-1].id)
-            self._status.keep(*([self._night.pending] if self._night else []))
-        if self._phone.device != device and not self._has_wanted_sensor():
+        self._controls.heed(wishes, self._night)
+        if (self._night and self._night.risen) or (
+            self._phone.device != device and not self._has_wanted_sensor()
+        ):
             self._leave.set()
-        alarm = self._phone.alarm
-        self._outputs.set_alarm(
-            AlarmTimes(alarm.start, alarm.end, alarm.weekdays) if alarm and alarm.on else None
-        )
-        self._status.report(**self._phone.alarm_status())
-
-    def _go_to_bed(self, moment: BootTime) -> None:
-        if self._night and not self._night.risen:
-            self._night.tell(bedtime_s=max(self._time_in(self._night, moment), 0.0))
-        else:
-            self._between.going_to_bed = moment
-        self._status.fields |= {"bedtime": moment.wall_s, "up": None}
-        self._outputs.got_up(None)
-
-    def _get_up(self, moment: BootTime) -> None:
-        if self._night and (rising_s := self._time_in(self._night, moment)) > 0:
-            self._night.tell(rising_s=rising_s)
-            self._leave.set()
-        self._between.going_to_bed = None
-        self._status.fields |= {"bedtime": None, "up": moment.wall_s}
-        self._outputs.got_up(datetime.fromtimestamp(moment.wall_s, self._zone))
-
-    def _time_in(self, night: OpenNight, moment: BootTime) -> float:
-        return round(self._clock.now() - night.live.origin_s - BootTime.now().since(moment), 1)
 
     async def _scan_if_asked(self) -> None:
-        while await self._scan.wait():
-            self._scan.clear()
+        while await self._controls.wants_scan.wait():
+            self._controls.wants_scan.clear()
             await self._choice.refresh()
 
     # The wall clock
