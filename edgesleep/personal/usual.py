@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 from river import stats, utils
 
@@ -16,7 +17,8 @@ def usual_ranges(values: Iterable[float | None]) -> Iterator[tuple[float, float]
 
     It is the mean and two standard deviations either way, of logarithms, because RMSSD is skewed.
     """
-    recent, count = utils.Rolling(stats.Var, window_size=RECENT_NIGHTS), 0
+    recent: Any = utils.Rolling(stats.Var, window_size=RECENT_NIGHTS)  # it passes on Var's attributes
+    count = 0
     for value in values:
         if count < LEAST_NIGHTS:
             yield None
