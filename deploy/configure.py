@@ -55,8 +55,8 @@ def advise(chosen: settings.Settings, addresses: str) -> None:
         if address := next((found for found in addresses.split() if "." in found), None):
             url = f"http://{address}:{chosen.server.port}"
             print(f"If it cannot find that name, run: edgesleep tokens link --url {url}")
-    how = f"time_zone in {FILE}" if chosen.time_zone else "the system's: sudo timedatectl set-timezone ZONE"
-    print(f"The time zone is {chosen.zone()}. If that is wrong, run this again after changing {how}")
+    how = f"edit {FILE}" if chosen.time_zone else "run `sudo timedatectl set-timezone ZONE`"
+    print(f"The time zone is {chosen.zone()}. If that is wrong, {how}, and then run this again.")
 
 
 def main(step: str, addresses: str = "") -> int | str:

@@ -54,7 +54,7 @@ class Pi:
             (root / "bin" / name).symlink_to(shutil.which(name))
         for name, body in STAND_INS.items():
             program = root / ("usr/bin" if name == "python3" else "bin") / name
-            record = f'ROOT="{root}"; echo "{name} $*" >>"$ROOT/calls"'
+            record = f'export ORT_DISABLE_TELEMETRY=1; ROOT="{root}"; echo "{name} $*" >>"$ROOT/calls"'
             program.write_text(f"#!/usr/bin/env bash\n{record}\n{body}\n")
             program.chmod(0o755)
 
@@ -123,6 +123,7 @@ def test_a_new_pi_ends_with_a_link_that_signs_in_and_a_second_run_keeps_what_was
 def test_an_installation_made_by_hand_keeps_its_night_and_an_edited_unit(pi, page):
     pi.write_settings(f"[server]\nport = {page.base_url.port}\n")
     (pi.root / "started").touch()
+    (pi.root / "bin/edgesleep").write_text("#!/usr/bin/env bash\n")  # the sign-in is slow, and tested above
     live, serve = (pi.units / f"edgesleep-{name}@.service" for name in ("live", "serve"))
     live.write_text((DEPLOY / live.name).read_text().replace(" --service", ""))
     serve.write_text(edited := (DEPLOY / serve.name).read_text().replace("RestartSec=10", "RestartSec=60"))

@@ -7,7 +7,7 @@ from edgesleep.store import tokens
 from tests.server.serving import add_night, add_token
 
 ROUTES = [
-    (method, re.sub(r"{\w+}", "1", route.path))
+    (method, re.sub(r"{\w+}", "1", re.sub(r"export/{\w+}", "export/csv", route.path)))
     for route in iter_route_contexts([*sign_in.router.routes, *page.router.routes])
     for method in route.methods
 ]
@@ -43,7 +43,9 @@ def test_a_token_reaches_only_its_own_sleepers_nights(database, client):
     add_night(database)
     headers = bearer(add_token(database, "guest")[1])
     of_a_night = [route for route in ROUTES if "/nights/1" in route[1]]
-    assert {client.request(*route, json=MARK, headers=headers).status_code for route in of_a_night} == {404}
+    for method, path in of_a_night:
+        body = {"note": "mine now"} if method == "PATCH" else MARK
+        assert client.request(method, path, json=body, headers=headers).status_code == 404, path
     assert client.get("/page/nights", headers=headers).json()["nights"] == []
     assert client.get("/page/nights/1").status_code == 200
 

@@ -72,8 +72,11 @@ def test_the_printed_code_is_the_links_in_black_on_white(database, capsys):
     assert main(["tokens", "link", "--url", "https://bed.example/", "--database", database.name]) == 0
     *lines, link = capsys.readouterr().out.splitlines()
     assert re.fullmatch(r"https://bed\.example/#sign-in=[\w-]{22}", link)
-    drawn = [re.fullmatch("\x1b\\[38;5;16;48;5;231m(.*)\x1b\\[0m", line)[1] for line in lines]
-    modules = [tuple(int(cell in half) for cell in line) for line in drawn for half in ("▀█", "▄█")]
+    dark, modules = {"16": 1, "231": 0}, []
+    for line in lines:
+        runs = re.findall("\x1b\\[48;5;(\\d+);38;5;(\\d+)m([ ▄]+)", line)
+        cells = [(dark[back], dark[fore if c == "▄" else back]) for back, fore, text in runs for c in text]
+        modules += zip(*cells, strict=True)
     assert modules[:-1] == list(segno.make_qr(link).matrix_iter(border=4))
 
 

@@ -78,7 +78,7 @@ def _link(settings: Settings, url: str | None, as_json: bool) -> None:
     if as_json:
         until = datetime.fromtimestamp(int(expires), UTC).isoformat()
         print(json.dumps({"sleeper": settings.sleeper, "url": link, "expires": until}))
-    elif qr_code.BLOCKS.encode(sys.stdout.encoding, "replace").count(b"?"):
+    elif not qr_code.LOWER_HALF.encode(sys.stdout.encoding or "utf-8", "ignore"):
         print(link, flush=True)
         note("a QR code needs a terminal set to UTF-8")
     else:
