@@ -18,11 +18,7 @@ _NEVER_ODD_MS = 50.0
 
 
 def _rmssd_ms(beats: Beats) -> float:
-    time, rr_ms = beats.time[beats.first :], beats.rr_ms[beats.first :]
-    steps = np.diff(rr_ms)
-    # A repair shares a span evenly among its beats, so equal neighbours are taken for repaired.
-    repaired = np.append(steps == 0, False) | np.append(False, steps == 0)
-    steps = steps[(np.diff(time) < 1.5 * rr_ms[1:] / 1000 + 0.2) & ~repaired[1:] & ~repaired[:-1]]
+    steps = beats.steps_ms
     if len(steps):
         steps = steps[np.abs(steps) <= max(_MOST_MEDIANS * np.median(np.abs(steps)), _NEVER_ODD_MS)]
     return hrv.rms(steps) if len(steps) >= _LEAST_STEPS else math.nan

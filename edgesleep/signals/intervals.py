@@ -27,6 +27,8 @@ class Beats:
     rr_ms: Floats
     first: int
     end_s: float
+    steps_ms: Floats
+    """This epoch's differences between intervals that came in a row, and were both kept as they came."""
 
 
 class IntervalCleaner(Stateful):
@@ -44,6 +46,8 @@ class IntervalCleaner(Stateful):
         self.rr_ms: Floats = np.empty(0)
         self._new_s: list[float] = []  # the clean beats of the epoch in hand
         self._new_ms: list[float] = []
+        self._steps_ms: list[float] = []
+        self._unbroken = False  # whether the last interval was kept as it came, in this epoch
 
     def update(self, start_s: float, chunk: Chunk) -> Beats | None:
         """Return None unless clean intervals cover half of the epoch."""
@@ -53,7 +57,7 @@ class IntervalCleaner(Stateful):
         if len([rr for _, rr in raw if rr < LONGEST_MS / 1000]) > len(raw) / 2:
             self._tally.convert("rr", "from s to ms", len(raw))
             raw = [(time, min(rr, 1e6) * 1000) for time, rr in raw]
-        self._new_s, self._new_ms = [], []
+        self._new_s, self._new_ms, self._steps_ms, self._unbroken = [], [], [], False
         for time, rr in raw:
             self._next(time, rr)
         end_s = start_s + EPOCH_S
@@ -63,7 +67,8 @@ class IntervalCleaner(Stateful):
         if sum(self._new_ms) < EPOCH_S / 2 * 1000:
             self._tally.drop("rr", "too few samples in the epoch", len(self._new_s))
             return None
-        return Beats(self.time, self.rr_ms, len(self.time) - len(self._new_s), end_s)
+        first = len(self.time) - len(self._new_s)
+        return Beats(self.time, self.rr_ms, first, end_s, np.array(self._steps_ms))
 
     def _next(self, time: float, rr: float) -> None:
         if time - self.last_s > _BREAK_S:
@@ -98,16 +103,19 @@ class IntervalCleaner(Stateful):
     def _plausible(self, time: float, rr: float, usual: float) -> None:
         in_rhythm = abs(rr - usual) < _OUTLIER * usual or abs(rr - self.last_ms) < _TOLERANCE * self.last_ms
         if in_rhythm and _SHORTEST_MS <= rr <= LONGEST_MS:
-            self.last_ms = rr
+            if self._unbroken and time - self._new_s[-1] < 1.5 * rr / 1000 + 0.2:  # or one was lost between
+                self._steps_ms.append(rr - self.last_ms)
+            self.last_ms, self._unbroken = rr, True
             self._new_s.append(time)
             self._new_ms.append(rr)
         else:
+            self._unbroken = False
             self._tally.drop("rr", "implausible interval", 1)
 
     def _repaired(self, how: str, after_s: float, time: float, total_ms: float, beats: int) -> None:
         """Share ``total_ms`` evenly among beats that end at ``time``."""
         self._tally.convert("rr", how, 1)
-        self.last_ms = total_ms / beats
+        self.last_ms, self._unbroken = total_ms / beats, False
         step_s = self.last_ms / 1000
         if time - (beats - 1) * step_s <= after_s:  # loose stamps must not put beats out of order
             step_s = (time - after_s) / beats
