@@ -345,7 +345,8 @@ class Service:
             await asyncio.sleep(self._clock.wall(*_TICK))
 
     def _check_wall_clock(self) -> None:
-        if self._wall.check():
+        alarm = self._phone.alarm
+        if self._wall.check(matters=bool(self._sensor or (alarm and alarm.on))):
             self._outputs.trust_clock(self._wall.may_ring)
         moved = self._misdated.correct() if self._wall.is_set else []
         saved = self._misdated.save()

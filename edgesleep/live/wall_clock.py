@@ -62,8 +62,7 @@ class ClockWatch:
         self._note, self._first = note, BootTime.now()
         self._far_behind = False
         self.is_set = simulated or _hardware_agrees()
-        self.doubt = ""
-        """What the sleeper was last told, while it holds."""
+        self.doubt = self._told = ""
 
     @property
     def may_ring(self) -> bool:
@@ -78,8 +77,8 @@ class ClockWatch:
         """An earlier process saw this time."""
         self._far_behind = wall_s - unix_time() > _FAR_BEHIND_S
 
-    def check(self) -> bool:
-        """Look again. If `doubt` has changed, say so and return True."""
+    def check(self, *, matters: bool) -> bool:
+        """Look again, and return whether `doubt` has changed. It is told once the time ``matters``."""
         now = BootTime.now()
         # It stays set: the kernel withdraws its word after nine hours offline, with the clock still good.
         self.is_set = self.is_set or abs(now.step_since(self._first)) > STEP_S or not _unsynchronised()
@@ -89,8 +88,9 @@ class ClockWatch:
             doubt = _WRONG
         else:
             doubt = _WAITING if now.uptime_s < _WAIT_AFTER_BOOT_S else _OFFLINE
-        if changed := doubt != self.doubt:
-            self.doubt = doubt
+        changed, self.doubt = doubt != self.doubt, doubt
+        if matters and doubt != self._told:
+            self._told = doubt
             self._note(doubt or "the time is now set")
         return changed
 
