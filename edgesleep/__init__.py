@@ -26,7 +26,8 @@ from edgesleep.samples import (
     Intervals,
     Respiration,
 )
-from edgesleep.scoring.nights import Night, find_nights
+from edgesleep.scoring.hindsight import Night
+from edgesleep.scoring.nights import find_nights
 from edgesleep.scoring.recordings import score
 from edgesleep.states import State
 from edgesleep.summary import Summary, summarize

@@ -7,8 +7,7 @@ import numpy as np
 
 from edgesleep.recording import LONGEST_NIGHT_S
 from edgesleep.samples import EPOCH_S
-from edgesleep.scoring.hindsight import LEAST_SLEEP, Told, night_of, review, stays, weights
-from edgesleep.scoring.hindsight import Night as Night  # noqa: PLC0414
+from edgesleep.scoring.hindsight import LEAST_SLEEP, Night, Told, night_of, review, stays, weights
 from edgesleep.scoring.timeline import MINUTE, Timeline
 from edgesleep.scoring.tracing import Entry
 from edgesleep.states import State
@@ -27,8 +26,8 @@ def find_nights(states: Iterable[State], lights_off_s: float | None = None) -> l
         lights_off_s: Seconds from the start to lights off, if known. The night that follows begins then.
 
     Returns:
-        The nights in time order. Each holds at least 160 minutes of sleep. Among many days, a night has
-        an onset latency only if movement or ``lights_off_s`` tells its bedtime.
+        The nights in time order. Each holds 160 minutes of sleep, or among many days of sleep and a lost
+        link. There a night has an onset latency only if counts or ``lights_off_s`` tell its bedtime.
 
     >>> names = ["wake"] * 600 + ["sleep"] * 840 + ["wake"] * 600
     >>> (night,) = find_nights(State(n, n * 30.0, name, 0.5, True) for n, name in enumerate(names))

@@ -102,6 +102,8 @@ class Timeline:
     def _pace(self) -> Floats:
         """Where there are no counts, the heart rate as a multiple of the usual one in sleep."""
         usual = self.bpm[self.asleep & (self.bpm > 0)]
+        if len(usual):  # a steady day can read as sleep too, and outweigh the night
+            usual = usual[usual < _FAST * np.quantile(usual, 0.1)]
         known = np.isnan(self.counts) & (self.asleep | self.awake)
         return np.where(known, self.bpm / (np.median(usual) if len(usual) else np.nan), np.nan)
 

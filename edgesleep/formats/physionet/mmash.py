@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgesleep.errors import RecordingError
 from edgesleep.formats.options import Options
@@ -65,7 +66,11 @@ def _kind(path: Path) -> str | None:
 
 def _table(path: Path, columns: Sequence[Column]) -> tuple[Floats, Floats, int]:
     """Seconds from midnight before day 1, the values, and how many day numbers were replaced."""
-    wanted = (Column("day"), Column("time", parse=_time_of_day, numeric=False), *columns)
+    wanted = (
+        Column("day"),
+        Column("time", parse=_time_of_day, numeric=False, parse_many=_times_of_day),
+        *columns,
+    )
     rows = np.vstack([np.empty((0, len(wanted))), *(block.values for block in read_rows(path, wanted))])
     rows = rows[np.isfinite(rows[:, 1])]
     if not len(rows):
@@ -85,3 +90,16 @@ def _time_of_day(cell: str, _decimal: str | None) -> float:
     if not (match := _CLOCK.fullmatch(cell)):
         raise ValueError("is not a time of day such as 23:05:00")
     return int(match[1]) * 3600.0 + int(match[2]) * 60 + int(match[3])
+
+
+def _times_of_day(cells: NDArray[np.bytes_]) -> Floats:
+    """As `_time_of_day` for each cell, or a ValueError unless all are plainly HH:MM:SS."""
+    if (np.char.str_len(cells) != len("00:00:00")).any():
+        raise ValueError("not all of one length")
+    digits = cells.astype("S8").view(np.uint8).reshape(-1, 8).astype(np.int64) - ord("0")
+    tens, ones, colons = digits[:, 0::3], digits[:, 1::3], digits[:, 2::3]
+    parts = 10 * tens + ones
+    sound = (tens >= 0) & (ones >= 0) & (ones <= 9) & (parts < [24, 60, 60])
+    if not (sound.all() and (colons == ord(":") - ord("0")).all()):
+        raise ValueError("not all times of day")
+    return (parts @ [3600, 60, 1]).astype(np.float64)

@@ -1,7 +1,9 @@
 import json
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
+from edgesleep import find_nights, read, score
 from edgesleep.cli import main
 from edgesleep.personal.profile import Profile
 from edgesleep.scoring.setup import Setup
@@ -93,3 +95,21 @@ def test_saving_uses_the_sleepers_profile_unless_the_night_recorded_its_own(tmp_
         sleepers.set_profile(connection, sleepers.ensure(connection, "me"), Profile(0.5).to_dict())
     unsaved, saved = replayed(capsys, night), replayed(capsys, night, "--save", "--database", str(path))
     assert saved == unsaved if recorded else saved[0]["p_wake"] > unsaved[0]["p_wake"]
+
+
+def test_bedtime_and_rising_are_shown_and_may_be_given(tmp_path, capsys):
+    evening = datetime(2025, 3, 14, 22, tzinfo=UTC)
+    counts = [2000] * 80 + [60 * (n % 40 == 20) for n in range(340)] + [2000] * 40
+    rows = (f"{(evening + timedelta(seconds=30 * n)).isoformat()},{c}\n" for n, c in enumerate(counts))
+    (path := tmp_path / "night.csv").write_text("time,counts\n" + "".join(rows))
+
+    def shown(*flags):
+        assert main(["replay", str(path), "--time-zone", "UTC", *flags]) == 0
+        return {" ".join(line.split()) for line in capsys.readouterr().out.splitlines()}
+
+    assert {"Bedtime 22:40", "Rising 01:30", "Time in bed 170.0 min"} <= shown()
+    (night,) = find_nights(score(read(path)))
+    assert (night.bedtime_s, night.rising_s) == (40 * 60, 210 * 60)
+    assert {"Bedtime 22:10", "Rising 01:45"} <= shown("--lights-off", "22:10", "--rising", "01:45")
+    assert main(["replay", str(path), "--lights-off", "900", "--rising", "600"]) != 0
+    assert "--rising 600: that is not after lights off" in capsys.readouterr().err
