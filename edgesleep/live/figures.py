@@ -18,7 +18,7 @@ from edgesleep.samples import EPOCH_S
 from edgesleep.scoring.hindsight import Night
 from edgesleep.store import nights
 from edgesleep.store.nights import StoredNight
-from edgesleep.store.trends import past_night as past_night
+from edgesleep.store.trends import past_night
 
 _REGULARITY_S = 28 * 86400.0
 _MOST_NIGHTS = 120  # four weeks, with naps

@@ -13,8 +13,11 @@ from fastapi import APIRouter, Body, HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse
 
 from edgesleep.report import chart, html, hypnogram
+from edgesleep.scoring import timeline
 from edgesleep.scoring.hindsight import Night
 from edgesleep.scoring.staging import with_stages
+from edgesleep.scoring.timeline import Timeline
+from edgesleep.scoring.tracing import Entry
 from edgesleep.server import access, page_controls
 from edgesleep.server.access import PAGE, Store, own_night
 from edgesleep.server.bodies import NightChanges
@@ -102,7 +105,7 @@ def night_states(database: Store, sleeper: Sleeper, night_id: int, after: _Curso
             "marks": [asdict(mark) for mark in reviews.marks(connection, night)],
             "cursor": after + len(entries),
             "layout": hypnogram.as_json(entry.state for entry in whole) if whole else None,  # None: as it was
-            "hindsight": found and _hindsight(connection, night, found),
+            "hindsight": found and _hindsight(connection, night, found, whole),
             "states": [
                 {name: getattr(entry.state, name) for name in ("epoch", "state", "stage", "final")}
                 | {"counts": entry.counts and round(entry.counts, 1), "bpm": entry.bpm and round(entry.bpm)}
@@ -191,7 +194,9 @@ def _describe(connection: sa.Connection, *page: StoredNight) -> list[Json]:
     ]
 
 
-def _hindsight(connection: sa.Connection, night: StoredNight, found: Night) -> Json:
+def _hindsight(connection: sa.Connection, night: StoredNight, found: Night, entries: list[Entry]) -> Json:
+    """``runs`` go from bedtime to rising, but a table's stretch, in ``not_worn``, may lie outside them."""
+    line = Timeline.of(entries, reviews.marks(connection, night))
     staged = False
     if preferences.get(connection, night.sleeper_id).stages:
         found = with_stages(found, epochs.features(connection, night), night.prior)
@@ -199,6 +204,7 @@ def _hindsight(connection: sa.Connection, night: StoredNight, found: Night) -> J
     runs = [list(run) for _, run in groupby(found.states, lambda state: (state.state, state.stage))]
     return {
         "runs": [[run[0].epoch, run[-1].epoch, run[0].state, run[0].stage] for run in runs],
+        "not_worn": [[line.origin + at for at in run] for run in timeline.runs(line.names == "not_worn")],
         "staged": staged,
         "stage_min": found.summary.stage_min if staged else None,
     }

@@ -57,8 +57,7 @@ def whole(connection: sa.Connection, night: StoredNight, entries: list[Entry] | 
     if night.review and night.summary and night.review.get("as_recorded"):
         latest = {entry.state.epoch: entry.state for entry in entries}
         states = tuple(latest[n] for n in sorted(latest) if (n + 1) * EPOCH_S > night.lights_off_s)
-        times = (night.review[name] for name in _TIMES)
-        return Night(states, Summary(**night.summary), *times, night.review["nap"])
+        return Night(states, summary(night), **{name: night.review[name] for name in (*_TIMES, "nap")})
     return _reviewed(connection, night, entries)
 
 

@@ -21,7 +21,7 @@ def of_weeks(connection: sa.Connection, sleeper_id: int, weeks: int) -> dict[str
     since = newest[0].dated - (weeks * 7 - 0.5) * 86400 if newest else 0
     found = nights.history(connection, sleeper_id, since=since, finished=True)[::-1]
     earlier = _earlier(connection, found[0]) if found else []
-    return trends.trends([*map(_past, found)], preferences.get(connection, sleeper_id).goal_min, earlier)
+    return trends.trends([*map(past_night, found)], preferences.get(connection, sleeper_id).goal_min, earlier)
 
 
 def describe(connection: sa.Connection, page: Sequence[StoredNight]) -> list[dict[str, Any]]:
@@ -30,14 +30,14 @@ def describe(connection: sa.Connection, page: Sequence[StoredNight]) -> list[dic
     full = [night for night in reversed(page) if not night.is_nap]
     # An unfinished night stands against the earlier ones, but no later one stands against it.
     groups = [[night] for night in full if not night.finished] + [[n for n in full if n.finished]]
-    ranges = {}
+    ranges: dict[int, dict[str, Any]] = {}
     for group in filter(None, groups):
-        standing = trends.usual_vitals([*_earlier(connection, group[0]), *map(_past, group)])
+        standing = trends.usual_vitals([*_earlier(connection, group[0]), *map(past_night, group)])
         ranges |= {night.id: one for night, one in zip(group, standing[-len(group) :], strict=True)}
     return [night.to_dict(reviews.summary(night)) | {"usual": ranges.get(night.id)} for night in page]
 
 
-def _past(night: StoredNight) -> PastNight:
+def past_night(night: StoredNight) -> PastNight:
     kept = night.review or {}
     names = ("bedtime_s", "rising_s", "nap", "asleep", "unknown")
     known = {name: kept[name] for name in names if name in kept}

@@ -222,8 +222,14 @@ def save_replay(
         sleeper = sleepers.ensure(connection, settings.sleeper)
         new = partial(begin, connection, sleeper, source="replay", zone=settings.zone(), prior=prior)
         if found is None:
-            times = {"lights_off_s": lights_off_s, "bedtime_s": told.bedtime_s, "rising_s": told.rising_s}
-            return [finish(connection, new(name=name, start=start, **times), entries, monitor).id]
+            whole = new(
+                name=name,
+                start=start,
+                lights_off_s=lights_off_s,
+                bedtime_s=told.bedtime_s,
+                rising_s=told.rising_s,
+            )
+            return [finish(connection, whole, entries, monitor).id]
         return [
             _keep_cut(connection, new(name=f"{name}, night {number}", start=night.start), night, entries)
             for number, night in enumerate(found, 1)

@@ -169,3 +169,10 @@ def test_a_night_too_sparse_to_finish_says_so_and_is_closed_once_abandoned(datab
     assert "still open" in reply.json()["detail"]
     assert uploading.finish_abandoned(database, 0, threading.Event()) == 1
     assert phone.get(night).json()["finished"]
+
+
+def test_the_page_is_told_of_a_sensor_put_down_after_the_rising(database, client):
+    add_night(database, NIGHT + ["not_worn"] * 120)
+    hindsight = client.get("/page/nights/1").json()["hindsight"]
+    assert hindsight["runs"][-1][1] < 680
+    assert hindsight["not_worn"][-1][1] == 800

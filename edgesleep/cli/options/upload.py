@@ -4,7 +4,7 @@ import argparse
 import ipaddress
 import os
 from contextlib import suppress
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from edgesleep.cli.options.arguments import load_settings
@@ -56,7 +56,8 @@ def begin(args: argparse.Namespace, replay: Replay, worn_on: str | None) -> "Rem
     if _in_the_clear(args.server):
         note("over http:// the token and the samples travel unencrypted")
     zone = load_settings(args).zone()
-    options = replay.options | {"lights_off_s": replay.told.bedtime_s, "rising_s": replay.told.rising_s}
+    told: dict[str, Any] = {"lights_off_s": replay.told.bedtime_s, "rising_s": replay.told.rising_s}
+    options = replay.options | told
     return RemoteMonitor(
         client, model, name=replay.recording.name, time_zone=zone, worn_on=worn_on, **options
     )
