@@ -9,7 +9,8 @@ import pytest
 
 from edgesleep.client import batch
 from edgesleep.server.uploading import finish_abandoned
-from edgesleep.store import schema
+from edgesleep.store import requests as bedside_requests
+from edgesleep.store import schema, sign_ins, sleepers
 from edgesleep.store.database import Database
 from tests import nights
 from tests.server.postgres_replicas import begin, new_token, ok, replicas, stored
@@ -122,6 +123,10 @@ def test_a_user_is_exported_and_then_deleted_to_the_last_row(pair, url):
         assert finished["night"]["name"] == "Nuit d'été 😴 %s"
         assert [s["p_wake"] for s in finished["states"]] == [s["p_wake"] for s in LOCAL]
         assert all((finished["features"], finished["corrections"], unfinished["checkpoint"]))
+        with Database(url) as database, database.write() as connection:
+            sleeper = sleepers.find(connection, "leaving")
+            bedside_requests.add(connection, sleeper, "scan")
+            sign_ins.create(connection, sleeper)
         assert all(count > before[name] for name, count in counts().items())
         ok(other.delete("/v1/me"))
         assert one.get(night).status_code == 401
@@ -135,6 +140,7 @@ def test_odd_input_is_never_the_servers_failure(clients):
         for field in ("name", "key", "time_zone", "model", "start")
         for text in ("a\0b", "\ud800")
     ]
+    requests += [("PATCH", night, {"note": text}) for text in ("a\0b", "\ud800")]
     requests += [("GET", f"/v1/nights?before={text}", None) for text in ("%00", "1.0_9999999999")]
     for n in (2**31, 2**63, 10**40, -1):
         requests += [
