@@ -117,7 +117,8 @@ def in_the_laboratory(data: Path) -> None:
     cohorts = {name: read_cohort(data / name) for name in ("sleep-accel", "cgmh", "slpdb")}
     table("Cohort", "Nights", "Trimmed", "Closed", "By a trip", "By a lost link", *PARAMETERS)
     for name, recordings in (cohorts | {"ichi14": ichi14.cohort(data / "ichi14")}).items():
-        errors, trimmed, closed, upset = [], 0, 0, []
+        errors, trimmed, closed = [], 0, 0
+        upset: list[tuple[bool, bool | None]] = []
         for recording in recordings:
             stages = sorted((recording.hypnogram() or {}).items())
             entries = finals(recording)[: stages[-1][0] + 1]

@@ -245,8 +245,11 @@ class Monitor:
         """May change a model's probabilities before the epoch is called."""
         return probabilities
 
-    def _answered(self, row: Row, state: State, bedtime_s: float | None, up: bool) -> State:
-        """Is shown each state, and returns it. ``bedtime_s`` is where the prior begins, if not lights off."""
+    def _answered(self, row: Row, state: State, bedtime_s: float | None, up: bool | None) -> State:
+        """Is shown each state, and returns it. ``bedtime_s`` is where the prior begins, if not lights off.
+
+        ``up`` is False only if the trunk is seen to be lying. A model can tell only that someone is up.
+        """
         return state
 
     def _refuse_if_finished(self) -> None:
@@ -266,7 +269,8 @@ class Monitor:
         if not row.final:
             self._bedtime.see(row.epoch, up=up, asleep=state.state == "sleep" if state.model else None)
         origin_s = self._bedtime.origin_s
-        return self._answered(row, state, None if origin_s == self._lights_off_s else origin_s, up)
+        seen = up if up or not self._is_up(row, True) else None
+        return self._answered(row, state, None if origin_s == self._lights_off_s else origin_s, seen)
 
     def _call(self, row: Row, since: int | None, answer: _Answer | None) -> State:
         time = row.epoch * EPOCH_S

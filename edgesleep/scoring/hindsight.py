@@ -160,7 +160,9 @@ def _in_bed(line: Timeline, first: int, stop: int, told: Told) -> tuple[int, int
     parts = [stay for stay, sleep in slept.items() if sleep >= min(most, _PART_OF_NIGHT)]
     down, risen = parts[0][0], parts[-1][1]
     elsewhere = line.about | line.gone
-    if told.bedtime_s is None and elsewhere[first:down].sum() >= _SETTLING:
+    # A restless sleeper moves in bed too, so movement alone must last twice as long.
+    before = (elsewhere[first:down].sum() + (elsewhere & (line.up | line.gone))[first:down].sum()) / 2
+    if told.bedtime_s is None and before >= _SETTLING:
         first = down
     if told.rising_s is None and elsewhere[risen:stop].sum() >= _LEAVING:
         stop = risen

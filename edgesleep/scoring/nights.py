@@ -35,7 +35,7 @@ def find_nights(states: Iterable[State], lights_off_s: float | None = None) -> l
     (600, 420.0)
     """
     entries, told = [Entry.of(state) for state in states], Told(lights_off_s)
-    if is_of_days(entry.state for entry in entries) or all(entry.up is None for entry in entries):
+    if is_of_days(entry.state for entry in entries) or all(entry.state._signs is None for entry in entries):
         return nights_of_days(entries, told)
     night = review(entries, told)
     return [night] if (night.summary.total_sleep_min or 0) * MINUTE >= LEAST_SLEEP else []

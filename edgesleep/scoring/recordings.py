@@ -156,10 +156,11 @@ class Replay(TracingMonitor):
         rows, self._held = self._held, []
         return super()._answer(rows)
 
-    def _answered(self, row: Row, state: State, bedtime_s: float | None, up: bool) -> State:
+    def _answered(self, row: Row, state: State, bedtime_s: float | None, up: bool | None) -> State:
+        state = replace(state, _signs=self._signs(row, state, up))
         if self._trace and is_within(state, self._reached_s):
             super()._answered(row, state, bedtime_s, up)
-        return replace(state, _signs=self._signs(row, state, up))
+        return state
 
 
 def model_for(recording: Recording, model: ModelSource | None) -> tuple[ModelSource | None, str | None]:

@@ -51,6 +51,8 @@ class Timeline:
     counts: Floats
     bpm: Floats
     up: Bools
+    lying: Bools
+    """Where a sensor on the chest shows it. That holds over movement and heart rate."""
     moving: Bools
 
     @classmethod
@@ -66,11 +68,12 @@ class Timeline:
         counts = np.array([entry.counts for entry in own], dtype=float)
         bpm = np.array([entry.bpm for entry in own], dtype=float)
         up = np.array([bool(entry.up) for entry in own], dtype=bool)
+        lying = np.array([entry.up is False for entry in own], dtype=bool)
         least: float = _MOVING_COUNTS
         waking = counts[(names == "wake") & (counts > 0)]
         if len(waking) and any(entry.state.model == SCALE_FREE_MODEL for entry in own):
             least = _MOVING_SHARE * float(np.quantile(waking, 0.9))
-        line = cls(origin, own, names, counts, bpm, up, counts >= least)
+        line = cls(origin, own, names, counts, bpm, up, lying, counts >= least)
         names = np.where(_on_a_table(line), "not_worn", names)
         for mark in marks:
             marked = slice(max(mark.first_epoch - origin, 0), max(mark.last_epoch + 1 - origin, 0))
@@ -91,12 +94,14 @@ class Timeline:
     @cached_property
     def about(self) -> Bools:
         """Plainly up, or awake and moving. Without counts, a fast heart stands for movement."""
-        return (self.up & ~self.resting) | (self.awake & self.moving) | (self._pace >= _FAST)
+        active = (self.awake & self.moving) | (self._pace >= _FAST)
+        return (self.up & ~self.resting) | (active & ~self.lying)
 
     @cached_property
     def resting(self) -> Bools:
         """Awake and still. Without counts, a heart nearly as slow as in sleep stands for stillness."""
-        return self.awake & np.where(np.isnan(self.counts), self._pace <= _SLOW, ~self.moving & ~self.up)
+        still = np.where(np.isnan(self.counts), self._pace <= _SLOW, ~self.moving & ~self.up)
+        return self.awake & (still | self.lying)
 
     @cached_property
     def _pace(self) -> Floats:
@@ -112,7 +117,7 @@ class Timeline:
         """The gaps that began with the person up, or awake for longer than it takes to turn over."""
         gone, awake = np.zeros(len(self), bool), self.awake
         for first, stop in runs(~self.asleep & ~awake):
-            woke = awake[max(first - _WOKEN - MINUTE, 0) : first].sum() >= _WOKEN
+            woke = awake[max(first - _WOKEN - MINUTE, 0) : first].sum() >= _WOKEN and awake[first - 1]
             gone[first:stop] = woke or self.up[max(first - _EDGE, 0) : first].any()
         return gone
 

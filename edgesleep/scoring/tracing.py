@@ -29,7 +29,7 @@ class Entry:
     features: bytes | None = None
     """Little-endian float32, for a final state that a model gave."""
     up: bool | None = None
-    """Whether the person was plainly up. None if the epoch was not scored."""
+    """True if the person was plainly up, and False only if their trunk was seen to be lying."""
     rmssd_ms: float | None = None
     """Of the epoch's clean beats."""
 
@@ -89,13 +89,13 @@ class TracingMonitor(Monitor):
     def _corrected(self, probabilities: Floats, model: Model, head: str) -> Floats:
         return shifted(probabilities, self._profile.shift(self._builds[model], head))
 
-    def _answered(self, row: Row, state: State, bedtime_s: float | None, up: bool) -> State:
+    def _answered(self, row: Row, state: State, bedtime_s: float | None, up: bool | None) -> State:
         names, features = self._kept(row, state, bedtime_s) if row.final and state.model else ((), None)
         signs = self._signs(row, state, up)
         self._entries.append(Entry(state, feature_names=names, features=features, **signs._asdict()))
         return state
 
-    def _signs(self, row: Row, state: State, up: bool) -> Signs:
+    def _signs(self, row: Row, state: State, up: bool | None) -> Signs:
         seen = {n: float(row.values[i]) for n, i in self._shown.items() if not math.isnan(row.values[i])}
         bpm = seen.get("hr_bpm", 60_000 / seen["rr_mean_ms"] if "rr_mean_ms" in seen else None)
         return Signs(seen.get("counts"), bpm, up if state.model else None, seen.get("clean_rmssd_ms"))

@@ -5,8 +5,8 @@ from benchmarks import mmash
 
 def test_a_real_night_is_found_in_its_day_and_keeps_its_figures_when_worn_longer(data):
     user = mmash.load(data / "mmash" / "user_17")
-    latency_live, _, latency, efficiency = mmash.worn_longer(user, {"rr"})
-    assert latency_live > 60
+    _, live_efficiency, latency, efficiency = mmash.worn_longer(user, {"rr"})
+    assert live_efficiency < -10
     assert abs(latency) <= 15
     assert abs(efficiency) <= 5
     wrist = mmash.User([chunk for chunk in user.chunks if chunk.signal == "counts"], user.down_s, user.up_s)

@@ -6,17 +6,19 @@ import pytest
 
 from edgesleep import Counts, HeartRate, Recording, State, find_nights, score
 from edgesleep.scoring.hindsight import Told, has_risen, review
+from edgesleep.scoring.recordings import Replay
 from edgesleep.scoring.tracing import Entry
 from edgesleep.states import Signs
 
 # The state, counts, heart rate, and whether the person is up.
 KINDS = {
     "U": ("wake", 900, 85, True),
-    "M": ("wake", 900, 75, False),  # moving
-    "W": ("wake", 0, 62, False),
-    "S": ("sleep", 0, 55, False),
-    "T": ("sleep", 40, 56, False),  # turning over
-    "F": ("sleep", 0, 120, False),  # the pulse that an optical sensor finds in a table
+    "M": ("wake", 900, 75, None),  # moving
+    "L": ("wake", 900, 75, False),  # tossing, with the trunk seen to be lying
+    "W": ("wake", 0, 62, None),
+    "S": ("sleep", 0, 55, None),
+    "T": ("sleep", 40, 56, None),  # turning over
+    "F": ("sleep", 0, 120, None),  # the pulse that an optical sensor finds in a table
     "N": ("no_signal", None, None, None),
     "X": ("not_worn", None, None, None),
 }
@@ -48,6 +50,8 @@ def minutes(night):
         ("U120 W8 S400 U30", (120, 528), 8),
         ("M120 W8 S400 M30", (120, 528), 8),
         ("U3 W90 S300 W20 U3", (0, 416), 93),  # it starts at lights off
+        ("U120 L40 S300 L20 U30", (120, 480), 40),
+        ("M25 W10 S300", (0, 335), 35),  # restless at first
         ("U30 S20 U70 W10 S400", (120, 530), 10),  # a doze on the sofa
         ("W5 S180 U90 S200", (0, 475), 5),
         ("W5 S400 U3 N180 S34 U20", (0, 405), 5),  # a later nap
@@ -123,6 +127,8 @@ def test_a_recording_without_sleep_is_reviewed_too(plan):
         ("S400", "W3 X27", True),
         ("W5 S34", "U30", True),
         ("S200 W30", "U2 N10 U2 W30 S10", False),
+        ("S200 L30", "U2 N10 U2 L30 S10", False),
+        ("S200 W3 S1", "N60", False),
         ("S200", "N120", False),
         ("S200", "M1 N120", False),  # turned over onto the sensor
         ("S200", "W90", False),
@@ -192,3 +198,9 @@ def test_what_a_state_carries_is_no_part_of_it():
         repr(plain),
         plain.to_dict(),
     )
+
+
+def test_traced_states_carry_the_same_as_those_played():
+    replay = Replay(Recording("hour", [Counts(np.arange(20) * 30, [400] * 20)]), print, trace=True)
+    played = [Entry.of(state) for states in replay.play() for state in states]
+    assert [Entry.of(entry.state) for entry in replay.entries()] == played
