@@ -216,6 +216,16 @@ def test_the_chart_shows_what_was_out_of_bed_and_before_bed(page):
     assert "Bedtime 00:00" in page.text("#times")
 
 
+def test_the_chart_shows_what_was_taken_back_from_a_sensor_on_the_table(page):
+    table = [
+        replace(entry, counts=0.0, bpm=None) for entry in entries(["sleep"] * 120 + ["not_worn"] * 20, 270)
+    ]
+    page.add(entries(NIGHT[:270]) + table + entries(["wake"] * 40 + ["sleep"] * 300, 410))
+    page.open()
+    page.shows("Taken back", "#legend")
+    assert page.text("#asleep") == "4 h 30"
+
+
 def test_bedtime_and_rising_are_edited_refused_and_found_again(page):
     page.add(start=EVENING + timedelta(microseconds=123456))
     page.open()
@@ -379,17 +389,24 @@ def test_the_alarm_is_set_with_weekdays_and_says_when_the_device_has_it(page):
     assert "Nothing will ring" in page.text("#alarm")
     alarm = {"on": True, "start": "06:30", "end": "07:15", "weekdays": [1, 2, 3, 4, 6]}
     assert page.stored("preferences")["alarm"] == alarm
-    page.report(alarm=alarm | {"next": "2026-01-16T07:15:00+01:00"}, alarm_heard=True)
+    page.report(alarm=alarm, alarm_heard=True)
     page.look_again()
-    page.shows("Rings next by 07:15 on Friday 16 Jan", "#alarm-state")
+    page.shows("Rings by 07:15, Tue, Wed, Thu, Fri, Sun", "#alarm-state")
     assert "Nothing will ring" not in page.text("#alarm")
 
 
 def test_a_sensor_is_chosen_from_those_in_range(page):
-    sensors = [{"name": f"H10 {n}", "address": f"AA:0{n}", "rssi_dbm": -45 * n} for n in (1, 2)]
-    page.report(sensors=sensors, choosing=True, scanned=time.time())
+    sensors = [{"name": f"H10 {n}", "address": f"AA:0{n}", "rssi": -45 * n} for n in (1, 2)]
+    page.report(reason="Bluetooth is off: switch it on")
     page.open()
-    page.shows("Choose yours")
+    page.shows("switch it on", "#advice")
+    page.report(reason="none found: wear it", choosing=True, sensors=[])
+    page.look_again()
+    page.shows("none found", "#link")
+    assert page.text("#advice") == page.text("#choose") == ""
+    page.report(sensors=sensors, choosing=True, scanned=time.time())
+    page.look_again()
+    page.shows("Choose it")
     page["#choose a"].click()
     page.shows("H10 2 weak signal", "#sensors")
     page["[value='AA:02']"].click()

@@ -15,7 +15,7 @@ export function drawActogram(node, legendNode, { actogram, nights }) {
   const last = 60 * Math.ceil(spans.reduce((most, span) => Math.max(most, span.to_min), first + 60) / 60);
   const perMin = Math.max(1, node.clientWidth - LEFT - RIGHT) / (last - first), x = (minutes) => LEFT + (minutes - first) * perMin;
   const pitch = Math.max(2, Math.min(TALLEST_ROW, Math.floor(MOST_HEIGHT / actogram.length)));
-  const height = pitch > 8 ? pitch - 5 : pitch - 1, bottom = TOP + pitch * actogram.length;
+  const height = pitch > 8 ? pitch - 5 : Math.max(2, pitch - 1), bottom = TOP + pitch * actogram.length;
   const every = pitch >= LABEL_PX ? 1 : 7 * Math.ceil((2 * LABEL_PX) / pitch / 7);
   const step = 60 * ([1, 2, 3, 4].find((hours) => hours * 60 * perMin >= TICK_PX) ?? 6), nodes = [];
   for (let minutes = step * Math.ceil(first / step); minutes <= last; minutes += step) {

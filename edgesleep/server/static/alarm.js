@@ -2,7 +2,7 @@
 
 import { change } from "./api.js";
 import { $, differs, html, say } from "./dom.js";
-import { day } from "./format.js";
+import { joined } from "./format.js";
 
 const DAYS = ["Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", "Sunday"];
 const UNSET = { on: false, start: "06:30", end: "07:00", weekdays: [0, 1, 2, 3, 4] };
@@ -12,12 +12,18 @@ const essence = ({ on, start, end, weekdays }) => JSON.stringify([on, start, end
 
 let refused = "", saving = 0, queue = Promise.resolve();
 
+function days({ weekdays }) {
+  const names = weekdays.map((weekday) => DAYS[weekday].slice(0, 3));
+  if (names.length === DAYS.length) return "every day";
+  return names.length > 2 && weekdays.at(-1) - weekdays[0] === names.length - 1 ? `${names[0]}–${names.at(-1)}` : names.join(", ");
+}
+
 function describe(alarm, status) {
   if (!alarm.on) return "The alarm is off.";
   if (!status) return "Saved, but the device is not recording, so it will not ring.";
   if (essence(status.alarm ?? UNSET) !== essence(alarm)) return "Saved. Waiting for the device…";
-  const { next } = status.alarm;
-  return next ? `Rings next by ${next.slice(11, 16)} on ${day(next.slice(0, 10), { weekday: "long" })}.` : "The alarm is set.";
+  if (status.alarm_heard === false) return "Saved.";
+  return `Rings by ${alarm.end}, ${days(alarm)}.`;
 }
 
 // Until one is set here, the alarm is that of the device's settings.
@@ -25,13 +31,13 @@ export function showAlarm(status, preferred) {
   const alarm = preferred ?? status?.alarm ?? UNSET, inForce = status?.alarm?.on && status.alarm;
   if (!saving && !refused && differs($("#alarm"), essence(alarm))) {
     $("#alarm-on").checked = alarm.on;
-    for (const end of ["start", "end"]) if (document.activeElement !== $(`#alarm-${end}`)) $(`#alarm-${end}`).value = alarm[end];
+    for (const end of ["start", "end"]) if (document.activeElement !== $(`#alarm-${end}`)) $(`#alarm-${end}`).value = alarm[end].padStart(5, "0");
     boxes.forEach((box, weekday) => (box.checked = alarm.weekdays.includes(weekday)));
   }
   say("#alarm-state", refused || describe(alarm, status));
   $("#unheard").hidden = !alarm.on || status?.alarm_heard !== false;
-  const weekday = inForce?.next && DAYS[(new Date(inForce.next.slice(0, 10)).getUTCDay() + 6) % 7].slice(0, 3);
-  say("#next-alarm", inForce ? ["Alarm", weekday, `${inForce.start}–${inForce.end}`].filter(Boolean).join(" ") : "No alarm");
+  const mute = status?.alarm_heard === false;
+  say("#next-alarm", inForce ? joined(`Alarm by ${inForce.end}`, mute ? "cannot ring" : days(inForce)) : "No alarm");
 }
 
 async function save() {

@@ -11,11 +11,15 @@ const timeOf = (unix_s) => new Date(unix_s * 1000).toLocaleTimeString("en-GB", {
 
 // `status` is null unless `live` is running.
 export function showLink(status) {
-  const link = status?.connected ? "connected" : (status?.reason ?? "not connected");
+  const link = status?.connected ? "connected" : (status?.reason || "not connected");
+  const [trouble, remedy] = link.split(": ");
   const battery = status?.battery_percent != null && `battery ${status.battery_percent}%`;
-  say("#link", status ? joined(status.sensor, link, battery) : "Not recording");
+  say("#link", status ? joined(status.sensor, trouble, battery) : "Not recording");
   $("#link").classList.toggle("connected", Boolean(status?.connected));
-  notice("#advice", status?.advice && !status.choosing ? sentence(status.advice) : "");
+  // Finding no sensor is how every day passes, so that remedy stays beside the list of sensors.
+  const advice = status?.advice || (remedy && !status.choosing && link);
+  notice("#advice", advice ? sentence(advice) : "");
+  notice("#why", status?.choosing ? sentence(link) : "");
 }
 
 // `open` is the night being recorded, if it is on show.
@@ -23,7 +27,7 @@ export function showTonight(status, requests, open) {
   const told_s = open?.told.bedtime_s, slept = open?.summary.total_sleep_min;
   const since = told_s != null ? clock(open)(told_s / EPOCH_S) : status?.bedtime && timeOf(status.bedtime);
   const asking = requests.some((kind) => kind !== "scan"), inBed = Boolean(since || slept);
-  $("#choose").hidden = !status?.choosing;
+  $("#choose").hidden = !(status?.choosing && status.sensors?.length);
   $("#waiting").hidden = !status;
   $("#commands").hidden = Boolean(status);
   say("#asked", asking ? "Telling the device…" : since ? `In bed since ${since}` : "");
@@ -51,14 +55,14 @@ export function showSensors(status, requests, chosen) {
     if (address && !sensors.some((one) => one.address === address)) sensors.push({ address, name: address === inUse ? status.sensor : null });
   }
   $("#scan").disabled = !status;
-  const found = status?.scanned ? `${heard ? "Last looked" : "None found"} at ${timeOf(status.scanned)}. ` : "";
-  say("#scanned", !status ? "The device is not recording, so it cannot look for sensors." : looking ? "Looking…" : `${found}Most sensors show only while they are worn.`);
+  const found = status?.scanned ? `${heard ? "Last looked" : "None found"} at ${timeOf(status.scanned)}.` : "";
+  say("#scanned", !status ? "The device is not recording, so it cannot look for sensors." : looking ? "Looking…" : found);
   if (!differs($("#sensors"), [sensors, chosen, inUse])) return;
   const focused = $("#sensors").contains(document.activeElement);
   $("#sensors").replaceChildren(
     choice("", "Automatic", "As the device’s settings say", chosen),
-    ...sensors.map(({ address, name, rssi_dbm }) =>
-      choice(address, name || address, joined(address === inUse && "in use", strength(rssi_dbm), name && address), chosen)),
+    ...sensors.map(({ address, name, rssi }) =>
+      choice(address, name || address, joined(address === inUse && "in use", strength(rssi), name && address), chosen)),
   );
   if (focused) $("#sensors :checked").focus();
 }

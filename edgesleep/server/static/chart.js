@@ -22,7 +22,7 @@ function stretches({ night, states, marks, hindsight }) {
   const mayBeOut = (epoch) => night.summary.out_of_bed_min && sleep[0]?.[0] < epoch && epoch < sleep.at(-1)[1];
   states.forEach((said, epoch) => {
     const marked = marks.findLast((mark) => mark.first_epoch <= epoch && epoch <= mark.last_epoch);
-    const putDown = hindsight.not_worn?.some(([first, stop]) => first <= epoch && epoch < stop);
+    const putDown = hindsight.not_worn.some(([first, stop]) => first <= epoch && epoch < stop);
     // The runs cover only the time in bed.
     const { state, stage } = known[epoch] ?? (marked ? { state: marked.awake ? "wake" : "sleep" } : putDown ? { state: "not_worn" } : said);
     const row = GAPS.includes(state) ? null : state === "sleep" ? (stage ?? state) : state;

@@ -23,7 +23,7 @@ on($("#goal"), "change", ({ target }) => change("PATCH", "preferences", { goal_m
 on($("#sensitivity"), "change", ({ target }) => call("PUT", "learning/sensitivity", { value: target.valueAsNumber }));
 on($("#baselines"), "change", ({ target }) => call("PUT", "learning/baselines", { on: target.checked }));
 on($("#reset"), "click", async () => {
-  if (confirm("Forget the sensitivity, the baselines and the stretches that you corrected on every night? Your nights are kept.")) {
+  if (confirm("Forget the sensitivity, the baselines and the stretches that you marked on every night? Your nights are kept.")) {
     await change("DELETE", "learning");
   }
 });

@@ -50,7 +50,8 @@ function dots(found, show) {
 
 function plot({ key, name, unit, show = (value) => `${Math.round(value)} ${unit}` }, nights, { averages, goal }) {
   const found = nights.length ? columns(nights, key) : [], values = found.map(({ value }) => value), asleep = key === ASLEEP.key;
-  const range = found.length > 1 && `${show(Math.min(...values))} to ${show(Math.max(...values))}`;
+  const [least, most] = values.length ? [Math.min(...values), Math.max(...values)].map(show) : [];
+  const range = least !== most && `${least} to ${most}`;
   const aside = joined(range, asleep && goal && `goal of ${duration(goal.sleep_min)} met on ${goal.met} of ${goal.of}`, found.some(({ usual }) => usual) && "usual range shaded");
   const card = html("figure", { class: `card ${asleep ? "wide" : unit ? "vital" : ""}` },
     html("figcaption", {}, html("div", { class: "row spread" }, html("h3", {}, name), html("b", { class: "value" }, show(averages[key]))), html("small", {}, aside)));
