@@ -108,7 +108,8 @@ def test_bedtime_and_rising_are_shown_and_may_be_given(tmp_path, capsys):
         return {" ".join(line.split()) for line in capsys.readouterr().out.splitlines()}
 
     (night,) = find_nights(score(read(path)))
-    assert (night.bedtime_s, night.rising_s) == pytest.approx((40 * 60, 280 * 60), abs=180)
+    # A model looks 5 min back, and so may call someone up for that long after they lay down.
+    assert (night.bedtime_s, night.rising_s) == pytest.approx((40 * 60, 280 * 60), abs=300)
     assert {f"Bedtime 22:{int(night.bedtime_s // 60)}", "Rising 02:40"} <= shown()
     assert {"Bedtime 22:10", "Rising 02:55"} <= shown("--lights-off", "22:10", "--rising", "02:55")
     assert main(["replay", str(path), "--lights-off", "900", "--rising", "600"]) != 0
