@@ -17,8 +17,11 @@ os.environ["DBUS_SYSTEM_BUS_ADDRESS"] = f"unix:path={os.devnull}/no-bus"
 LONGEST_FIRST = (
     "cli/commands/test_live.py",
     "test_accuracy.py",
+    "live/test_daily_life.py",
     "test_install.py",
     "test_deploy.py",
+    "server/test_browser.py",
+    "store/test_writer.py",
     "training/test_ucvc.py",
     "cli/commands/test_train.py",
 )
