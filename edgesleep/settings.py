@@ -17,6 +17,7 @@ from edgesleep.errors import SettingsError
 
 _WORDS = dict.fromkeys(("1", "true", "yes", "on"), True) | dict.fromkeys(("0", "false", "no", "off"), False)
 _KINDS = {bool: "true or false", int: "a whole number", float: "a number", str: "text in quotes"}
+_ORIGIN = r"[a-z][a-z0-9+.-]*://([a-z0-9._-]+|\[[0-9a-f:]+\])(:[0-9]{1,5})?"
 
 # A setting's type is that of its default; empty text means unset. A section checks its values in
 # __post_init__, and raises ValueError to say what it expected.
@@ -63,12 +64,23 @@ class Api:
     requests_at_once: int = 16
     requests_per_minute: int = 3000
     abandon_hours: float = 72.0
+    failed_sign_ins_per_minute: int = 30
+    cors_origins: str = ""
 
     def __post_init__(self) -> None:
-        if self.requests_per_minute < 0:
-            raise ValueError("expected 0, for no limit, or more")
-        if not all(getattr(self, f.name) > 0 for f in fields(self) if f.name != "requests_per_minute"):
-            raise ValueError("expected more than 0")
+        for name, value in vars(self).items():
+            if name.endswith("_per_minute"):
+                if value < 0:
+                    raise ValueError("expected 0, for no limit, or more")
+            elif not isinstance(value, str) and value <= 0:
+                raise ValueError("expected more than 0")
+        if not all(re.fullmatch(_ORIGIN, origin) for origin in self.origins()):
+            raise ValueError("expected origins with no path or wildcard, such as https://app.example.org")
+
+    def origins(self) -> list[str]:
+        """As browsers send them: in lower case, and without the scheme's own port."""
+        listed = self.cors_origins.lower().replace(",", " ").split()
+        return [re.sub(r"^(http://.*):80$|^(https://.*):443$", r"\1\2", origin) for origin in listed]
 
 
 @dataclass(frozen=True)

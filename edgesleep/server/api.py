@@ -3,32 +3,27 @@
 from dataclasses import asdict
 from typing import Annotated
 
-import anyio
-from fastapi import APIRouter, Header, HTTPException, Path, Query, Request, Response
+from fastapi import Header, HTTPException, Path, Query, Request, Response
 from fastapi.responses import JSONResponse
 
 from edgesleep.model import load_model, shipped_names
 from edgesleep.server import replies, streams, uploading
 from edgesleep.server.access import Store, bearer_token, own_night, ready_to_learn
-from edgesleep.server.admission import Admitted, Sleeper, Stream, encoding, read_body
-from edgesleep.server.bodies import NewCorrection, NewNight, NightChanges, inflate, parse_batch
+from edgesleep.server.admission import Sleeper, Stream
+from edgesleep.server.bodies import NewCorrection, NightChanges
 from edgesleep.server.page import is_live
 from edgesleep.server.replies import errors
+from edgesleep.server.routing import OF_A_BODY, OF_A_NIGHT, NightId, v1_router
 from edgesleep.server.uploading import Json
 from edgesleep.signals.sources import SOURCES
 from edgesleep.store import epochs, learning, nights, reviews, sleepers, trends, uploads
 from edgesleep.store.schema import LARGEST_ID
 from edgesleep.store.uploads import ConflictError
 
-router = APIRouter(prefix="/v1", route_class=Admitted, responses=errors(401, 429, 503))
+router = v1_router()
 
-NightId = Annotated[int, Path(ge=0, le=LARGEST_ID, description="The night's `id`.", examples=[1])]
 After = Annotated[int, Query(ge=0, le=LARGEST_ID, description="A `cursor`: leave out this many states.")]
 
-_OF_A_NIGHT = errors(404, 422)
-_OF_A_BODY = errors(400, 408, 413, 415, 422)
-# A batch is parsed off the event loop, so FastAPI does not know of it.
-_BATCH = {"application/json": {"schema": {"$ref": "#/components/schemas/Batch"}}}
 _EVENTS = {
     "description": "The stream.",
     "content": {
@@ -42,48 +37,7 @@ _EVENTS = {
 }
 
 
-@router.post("/nights", status_code=201, response_model=replies.Night, responses=_OF_A_BODY | errors(409))
-def start_night(request: Request, database: Store, sleeper: Sleeper, new: NewNight) -> Response:
-    """Start a night that takes batches. Give a `key`, so that the request is safe to retry."""
-    return JSONResponse(uploading.start(database, sleeper, new, request.app.state.settings.api), 201)
-
-
-@router.post(
-    "/nights/{night_id}/batches",
-    response_model=replies.Accepted,
-    responses=_OF_A_BODY | errors(404, 409),
-    openapi_extra={"requestBody": {"required": True, "content": _BATCH}},
-)
-async def upload_batch(request: Request, sleeper: Sleeper, night_id: NightId) -> Response:
-    """Score the next samples of a night. The body may be sent with `Content-Encoding: gzip`.
-
-    200 means that the batch is committed. With no reply, or with 408, 429 or 503, send it again: the same
-    samples under the same number get the same answer and change nothing, even once the night is finished.
-    A refused batch changes nothing, and its number stays free.
-    """
-    shared, limits = request.app.state, request.app.state.settings.api
-    body = await read_body(request, limits.body_bytes, ("identity", "gzip"))
-
-    def score() -> Response:
-        plain = inflate(body, limits.body_bytes) if encoding(request) == "gzip" else body
-        sequence, chunks = parse_batch(plain, limits)
-        return JSONResponse(uploading.push(shared.database, sleeper, night_id, sequence, chunks))
-
-    return await anyio.to_thread.run_sync(score, limiter=shared.scorers)
-
-
-@router.post(
-    "/nights/{night_id}/finish", response_model=replies.Finished, responses=_OF_A_NIGHT | errors(409)
-)
-def finish_night(database: Store, sleeper: Sleeper, night_id: NightId) -> Response:
-    """End a night after its last batch's reply, and get the remaining states. A repeat gives the same.
-
-    422 means that its samples are too far apart to be scored. The night then stays open.
-    """
-    return JSONResponse(uploading.finish(database, sleeper, night_id))
-
-
-@router.get("/nights/{night_id}/states", response_model=replies.States, responses=_OF_A_NIGHT)
+@router.get("/nights/{night_id}/states", response_model=replies.States, responses=OF_A_NIGHT)
 def read_states(
     database: Store,
     sleeper: Sleeper,
@@ -100,7 +54,7 @@ def read_states(
     return JSONResponse({"states": states, "cursor": cursor, "finished": finished})
 
 
-@router.get("/nights/{night_id}/events", response_class=Response, responses=_OF_A_NIGHT | {200: _EVENTS})
+@router.get("/nights/{night_id}/events", response_class=Response, responses=OF_A_NIGHT | {200: _EVENTS})
 def follow_states(
     request: Request,
     database: Store,
@@ -144,14 +98,14 @@ def list_nights(
     return JSONResponse({"nights": shown, "next": following})
 
 
-@router.get("/nights/{night_id}", response_model=replies.Night, responses=_OF_A_NIGHT)
+@router.get("/nights/{night_id}", response_model=replies.Night, responses=OF_A_NIGHT)
 def read_night(database: Store, sleeper: Sleeper, night_id: NightId) -> Response:
     """One night, with its summary and the number of the batch that it expects."""
     with database.read() as connection:
         return JSONResponse(uploading.describe(connection, uploading.load(connection, sleeper, night_id)))
 
 
-@router.patch("/nights/{night_id}", response_model=replies.Night, responses=_OF_A_BODY | errors(404))
+@router.patch("/nights/{night_id}", response_model=replies.Night, responses=OF_A_BODY | errors(404))
 def edit_night(database: Store, sleeper: Sleeper, night_id: NightId, changes: NightChanges) -> Response:
     """Correct a night's bedtime or rising, call it a nap, or give it a note, whether or not it is finished.
 
@@ -162,7 +116,7 @@ def edit_night(database: Store, sleeper: Sleeper, night_id: NightId, changes: Ni
         return JSONResponse(uploading.describe(connection, uploading.load(connection, sleeper, night_id)))
 
 
-@router.delete("/nights/{night_id}", status_code=204, responses=_OF_A_NIGHT | errors(409))
+@router.delete("/nights/{night_id}", status_code=204, responses=OF_A_NIGHT | errors(409))
 def delete_night(request: Request, database: Store, sleeper: Sleeper, night_id: NightId) -> None:
     """Delete a night, finished or not, with its corrections."""
     with database.read() as connection:
@@ -175,7 +129,7 @@ def delete_night(request: Request, database: Store, sleeper: Sleeper, night_id: 
         learning.delete_night(connection, night, models=models)
 
 
-@router.get("/nights/{night_id}/corrections", response_model=replies.Corrections, responses=_OF_A_NIGHT)
+@router.get("/nights/{night_id}/corrections", response_model=replies.Corrections, responses=OF_A_NIGHT)
 def list_corrections(database: Store, sleeper: Sleeper, night_id: NightId) -> Json:
     """The corrections of one night."""
     with database.read() as connection:
@@ -187,7 +141,7 @@ def list_corrections(database: Store, sleeper: Sleeper, night_id: NightId) -> Js
     "/nights/{night_id}/corrections",
     status_code=201,
     response_model=replies.Correction,
-    responses=_OF_A_BODY | errors(404),
+    responses=OF_A_BODY | errors(404),
 )
 def add_correction(
     request: Request, database: Store, sleeper: Sleeper, night_id: NightId, new: NewCorrection
@@ -205,7 +159,7 @@ def add_correction(
         return asdict(learning.add_mark(connection, night, *stretch, models=models))
 
 
-@router.delete("/nights/{night_id}/corrections/{correction_id}", status_code=204, responses=_OF_A_NIGHT)
+@router.delete("/nights/{night_id}/corrections/{correction_id}", status_code=204, responses=OF_A_NIGHT)
 def delete_correction(
     request: Request,
     database: Store,

@@ -21,7 +21,17 @@ from fastapi.staticfiles import StaticFiles
 
 from edgesleep.errors import SettingsError, StoreError
 from edgesleep.model import load_model
-from edgesleep.server import addresses, api, operations, page, problems, reference, sign_in, uploading
+from edgesleep.server import (
+    addresses,
+    api,
+    operations,
+    page,
+    problems,
+    reference,
+    sign_in,
+    upload_routes,
+    uploading,
+)
 from edgesleep.server.access import Guard
 from edgesleep.server.admission import Rate, Slots
 from edgesleep.settings import Server, Settings
@@ -58,7 +68,7 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
     app.add_middleware(Guard)
     app.add_middleware(operations.Measured, metrics=app.state.metrics)
     problems.install(app)
-    for routes in (api, operations, reference, sign_in, page):
+    for routes in (upload_routes, api, operations, reference, sign_in, page):
         app.include_router(routes.router)
     app.mount("/static", StaticFiles(directory=_STATIC))
 
