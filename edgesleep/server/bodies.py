@@ -7,7 +7,7 @@ import zoneinfo
 from collections.abc import Sequence
 from dataclasses import fields
 from datetime import datetime, time
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
 from fastapi import HTTPException
@@ -39,6 +39,7 @@ _zones = functools.cache(lambda: zoneinfo.available_timezones() - {"localtime"})
 
 # Wide enough for any sensor's raw integers, and narrow enough that no feature overflows.
 _Number = Annotated[float, Field(ge=-1e10, le=1e10, allow_inf_nan=False)]
+_UnixMs = Annotated[float, Field(ge=0, le=1e13, allow_inf_nan=False)]
 _Epoch = Annotated[int, Field(ge=0, le=LARGEST_ID)]
 _Seconds = Annotated[float, Field(ge=-86400, le=1e7, allow_inf_nan=False)]
 _Clock = Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$")]
@@ -70,6 +71,11 @@ class NewNight(_Body):
     """Where the sensor is. With `chest`, and x along the trunk as on an H10, an upright trunk is wake."""
     model: Literal[shipped_names()] | None = None  # type: ignore[valid-type]
     """One of `GET /v1/models`. By default each epoch gets the best model that its signals allow."""
+    signals: list[Literal[tuple(CHUNK_TYPES)]] = Field(  # type: ignore[valid-type]
+        default_factory=list, max_length=len(CHUNK_TYPES), examples=[["counts", "heart_rate"]]
+    )
+    """The signals that will come. Each epoch then waits until all of them have passed it, or until the night
+    is finished, so they can be sent apart. Otherwise a signal that lags by over 30 s misses epochs."""
     name: str = Field("Uploaded night", max_length=200, pattern=_TEXT)
     """A title to show."""
     key: str | None = Field(None, min_length=1, max_length=200, pattern=_TEXT)
@@ -156,7 +162,10 @@ class NewCorrection(_Body):
 
 class Samples(_Body):
     time: list[_Number] | None = Field(None, fail_fast=True)
-    """Each sample's stamp, in seconds from the start of the night. Or give `start_s` and `rate_hz`."""
+    """Each sample's stamp, in seconds from the start of the night, in any order. Or give `unix_ms`, or
+    `start_s` and `rate_hz`."""
+    unix_ms: list[_UnixMs] | None = Field(None, fail_fast=True)
+    """For a night with a `start`: each sample's stamp in Unix milliseconds, in any order."""
     start_s: _Number | None = None
     """For evenly spaced samples: the first one's stamp."""
     rate_hz: float | None = Field(None, ge=0.001, le=10_000, allow_inf_nan=False)
@@ -164,7 +173,10 @@ class Samples(_Body):
 
 
 class Numbered(_Body):
-    """Any of the signals, for one stretch of the night. Send all signals of a stretch together."""
+    """Any of the signals. Send each one's batches oldest first.
+
+    Unless the night has declared its `signals`, send all signals of a stretch together.
+    """
 
     model_config = _example(
         sequence=1,
@@ -194,6 +206,21 @@ _SIGNALS: dict[str, Any] = {signal: _signal(kind) for signal, kind in CHUNK_TYPE
 Batch = create_model("Batch", __base__=Numbered, __doc__=Numbered.__doc__, **_SIGNALS)
 
 
+class Sent(NamedTuple):
+    """A batch as it came."""
+
+    sequence: int
+    chunks: list[Chunk]
+    in_unix_ms: frozenset[str] = frozenset()
+    """The signals whose stamps are not yet seconds from the start."""
+
+    def timed(self, start: float | None, limits: Api) -> list[Chunk]:
+        """The samples, stamped in seconds from ``start``, which is in Unix seconds."""
+        chunks = [_since(start, c, limits) if c.signal in self.in_unix_ms else c for c in self.chunks]
+        _check_times(chunks, limits)
+        return chunks
+
+
 def inflate(body: bytes, limit: int) -> bytes:
     """Stops at the limit, however much the body would grow to."""
     inflater = zlib.decompressobj(zlib.MAX_WBITS | 16)
@@ -208,8 +235,7 @@ def inflate(body: bytes, limit: int) -> bytes:
     return plain
 
 
-def parse_batch(body: bytes, limits: Api) -> tuple[int, list[Chunk]]:
-    """The sequence number and the samples."""
+def parse_batch(body: bytes, limits: Api) -> Sent:
     too_many = f"a batch may have at most {limits.batch_samples} samples"
     # Counting punctuation refuses the worst before any of it is parsed.
     if body.count(b",") > _NUMBERS_A_SAMPLE * limits.batch_samples + _MOST_KEYS:
@@ -224,8 +250,18 @@ def parse_batch(body: bytes, limits: Api) -> tuple[int, list[Chunk]]:
     if sum(map(len, chunks)) > limits.batch_samples:
         raise HTTPException(413, too_many)
     chunks = [chunk for chunk in chunks if len(chunk)]
-    _check_times(chunks, limits)
-    return batch.sequence, chunks
+    in_unix_ms = frozenset(chunk.signal for chunk in chunks if getattr(batch, chunk.signal).unix_ms)
+    return Sent(batch.sequence, chunks, in_unix_ms)
+
+
+def oldest_first(chunk: Chunk) -> Chunk:
+    """Samples that share a stamp, as in a packet, keep their order unless all came newest first."""
+    earlier, later = chunk.time[:-1], chunk.time[1:]
+    if not np.count_nonzero(later < earlier):
+        return chunk
+    if not np.count_nonzero(later > earlier):
+        return chunk[::-1]
+    return chunk[np.argsort(chunk.time, kind="stable")]
 
 
 def digest(chunks: Sequence[Chunk]) -> bytes:
@@ -240,11 +276,25 @@ def digest(chunks: Sequence[Chunk]) -> bytes:
 
 def _chunk(kind: type[Chunk], given: Samples) -> Chunk:
     values = np.array(getattr(given, _value_field(kind)), dtype=np.float64)
-    if given.time is not None and given.start_s is None and given.rate_hz is None:
-        return kind.of(np.array(given.time), values)
-    if given.time is None and given.start_s is not None and given.rate_hz is not None:
+    listed = [stamps for stamps in (given.time, given.unix_ms) if stamps is not None]
+    if len(listed) == 1 and given.start_s is None and given.rate_hz is None:
+        return kind.of(np.array(listed[0]), values)
+    if not listed and given.start_s is not None and given.rate_hz is not None:
         return kind.of(given.start_s + np.arange(len(values)) / given.rate_hz, values)
-    raise SampleError(f"{kind.signal}: give either time, or both start_s and rate_hz")
+    raise SampleError(f"{kind.signal}: give either time, or unix_ms, or both start_s and rate_hz")
+
+
+def _since(start: float | None, chunk: Chunk, limits: Api) -> Chunk:
+    if start is None:
+        raise SampleError(f"{chunk.signal}: unix_ms needs a night with a start; for this one, give time")
+    # Subtracting in milliseconds keeps whole ones exact.
+    time_s = (chunk.time - round(start * 1e6) / 1000) / 1000
+    if time_s.max() < -limits.night_hours * 3600:
+        raise SampleError(
+            f"{chunk.signal}: every stamp is more than {limits.night_hours:g} h before the night's start; "
+            "unix_ms counts in milliseconds"
+        )
+    return chunk.of(time_s, chunk.values)
 
 
 def _check_times(chunks: Sequence[Chunk], limits: Api) -> None:

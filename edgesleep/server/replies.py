@@ -14,7 +14,7 @@ _ERRORS = {
     404: "This user has no such night or correction.",
     408: "The body came too slowly. Send it again.",
     409: "At odds with what is stored; `code` says how. Nothing was changed.",
-    413: "Too many bytes or samples, or too long a span. Split the batch, and reuse its number.",
+    413: "Too many bytes or samples. Split the batch, and reuse its number.",
     415: "Content-Encoding is not supported. Only a batch may be gzipped.",
     422: "A value is wrong; `detail` says where and why. Nothing was changed.",
     429: "Too many requests or streams. Try again after Retry-After.",
@@ -53,13 +53,14 @@ class Problem(_Reply):
             "not_uploaded",
             "too_many_open_nights",
             "night_live",
+            "too_much_held",
         ]
         | None
     ) = None
     """With 409. `sequence_skipped`: go back to `expected_sequence`. `sequence_used`: that number held other
     samples. `night_finished`, `night_abandoned`: start a new night for the remaining samples. `not_uploaded`:
     the night was not started through the API. `too_many_open_nights`: finish or delete one. `night_live`:
-    a bedside sensor is still recording it."""
+    a bedside sensor is still recording it. `too_much_held`: send the signals that lag, then this batch."""
     expected_sequence: int | None = Field(None, examples=[3])
     """With `sequence_skipped` and `sequence_used`: the number of the next new batch."""
 
@@ -312,6 +313,10 @@ class Accepted(_WithSigns):
     """Samples left out so far in the night, by `signal: reason`."""
     converted: dict[str, int] = Field(examples=[{}])
     """Samples converted or repaired so far in the night, by `signal: reason`."""
+    warnings: list[str] = Field(examples=[[]])
+    """If much of this batch was dropped: what, why and the cure, for a developer to read."""
+    waiting_for: list[str] = Field(examples=[["counts"]])
+    """Those of the night's declared `signals` that the next epoch waits for."""
 
 
 class Finished(_WithSigns):
@@ -368,6 +373,8 @@ class ExportedNight(_Reply):
     """The record from which repeats are answered. Its fields may change."""
     checkpoint: dict[str, Any] | None
     """An unfinished night's monitor, which holds its latest samples."""
+    held_samples: dict[str, dict[str, list[Any]]]
+    """The further samples that wait for another signal: each signal's `time` and `values`."""
 
 
 class Export(_Reply):

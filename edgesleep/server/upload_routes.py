@@ -41,8 +41,8 @@ async def upload_batch(request: Request, sleeper: Sleeper, night_id: NightId) ->
 
     def score() -> Response:
         plain = inflate(body, limits.body_bytes) if encoding(request) == "gzip" else body
-        sequence, chunks = parse_batch(plain, limits)
-        return JSONResponse(uploading.push(shared.database, sleeper, night_id, sequence, chunks))
+        sent = parse_batch(plain, limits)
+        return JSONResponse(uploading.push(shared.database, sleeper, night_id, sent, limits))
 
     return await anyio.to_thread.run_sync(score, limiter=shared.scorers)
 

@@ -15,11 +15,11 @@ import sqlalchemy as sa
 from fastapi import HTTPException
 
 from edgesleep.errors import CheckpointError, EdgesleepError, ModelError, SampleError, StoreError
-from edgesleep.samples import Chunk
-from edgesleep.scoring.tracing import Entry, TracingMonitor
-from edgesleep.server import bodies
+from edgesleep.scoring.tracing import Entry
+from edgesleep.server import bodies, losses
+from edgesleep.server.waiting import WaitingMonitor
 from edgesleep.settings import Api
-from edgesleep.store import epochs, nights, sleepers, trends, uploads, writer
+from edgesleep.store import epochs, held, nights, sleepers, trends, uploads, writer
 from edgesleep.store.database import Database
 from edgesleep.store.uploads import ConflictError, Receipt, Upload
 
@@ -27,6 +27,7 @@ Json = dict[str, Any]
 
 _log = logging.getLogger(__name__)
 _CHECKPOINT_BYTES = 4 * 2**20  # samples whose stamps barely advance would pile up in it without end
+_HELD_BATCHES = 8  # by default 2,000,000 samples, which is 11 h of acceleration at 50 Hz, or 64 MB
 
 
 def start(database: Database, sleeper: int, new: bodies.NewNight, limits: Api) -> Json:
@@ -34,7 +35,7 @@ def start(database: Database, sleeper: int, new: bodies.NewNight, limits: Api) -
     options: Json = {"start": wall, "lights_off_s": new.lights_off_s, "prior": new.prior}
     with database.read() as connection:
         profile = writer.tonight_profile(connection, sleeper, None)
-    monitor = TracingMonitor(new.model, profile=profile, worn_on=new.worn_on, **options)
+    monitor = WaitingMonitor(new.model, signals=new.signals, profile=profile, worn_on=new.worn_on, **options)
     checkpoint = epochs.pack(monitor.save())
     with database.write() as connection:
         if not sleepers.lock(connection, sleeper):
@@ -53,28 +54,41 @@ def start(database: Database, sleeper: int, new: bodies.NewNight, limits: Api) -
         return describe(connection, Upload(writer.append(connection, night, [], checkpoint), False, 1, None))
 
 
-def push(database: Database, sleeper: int, night_id: int, sequence: int, chunks: Sequence[Chunk]) -> Json:
-    digest = bodies.digest(chunks)
+def push(database: Database, sleeper: int, night_id: int, sent: bodies.Sent, limits: Api) -> Json:
+    sequence = sent.sequence
     while True:
         with database.read() as connection:
             upload = load(connection, sleeper, night_id)
             night, expected = upload.night, _next_sequence(upload)
+            as_sent = sent.timed(night.start, limits)
+            chunks = [bodies.oldest_first(chunk) for chunk in as_sent]
+            digest = bodies.digest(chunks)
             if sequence < expected and (receipt := uploads.receipt(connection, night, sequence)):
-                if receipt.digest != digest:
+                if receipt.digest not in (digest, bodies.digest(as_sent)):  # earlier releases did not sort
                     raise ConflictError("sequence_used", f"batch {sequence} held other samples", expected)
                 count = receipt.states_after - receipt.states_before
                 return _answer(receipt, epochs.read(connection, night, receipt.states_before, count))
         _refuse_unless_next(upload, sequence, expected)
-        monitor = _monitor(upload)
+        monitor = _monitor(database, upload)
+        dropped, was_held = monitor.dropped, monitor.held
         monitor.push(*chunks)
+        moves = monitor.set_aside()
+        if monitor.held > max(was_held, _HELD_BATCHES * limits.batch_samples):
+            raise _too_much_held(monitor, limits)
         entries, checkpoint = monitor.entries(), epochs.pack(monitor.save())
         if len(checkpoint) > _CHECKPOINT_BYTES:
             raise HTTPException(413, "too many samples wait in one epoch: do the stamps advance, in seconds?")
-        tally = {"dropped": monitor.dropped, "converted": monitor.converted}
+        tally = {
+            "dropped": monitor.dropped,
+            "converted": monitor.converted,
+            "warnings": losses.warnings(chunks, dropped, monitor.dropped),
+            "waiting_for": monitor.waiting_for,
+        }
         receipt = Receipt(sequence, digest, night.state_count, night.state_count + len(entries), tally)
         with database.write() as connection:
             if _lock_unchanged(connection, upload):
                 writer.append(connection, night, entries, checkpoint)
+                moves.commit(connection, night.id)
                 uploads.record(connection, night, receipt)
                 return _answer(receipt, entries)
 
@@ -136,7 +150,7 @@ def shown(entries: Sequence[Entry]) -> list[Json]:
 
 def _close(database: Database, upload: Upload, *, abandoned: bool) -> bool:
     """False if the night changed meanwhile."""
-    monitor = _monitor(upload)
+    monitor = _monitor(database, upload)
     try:
         monitor.finish()
     except SampleError as error:
@@ -147,6 +161,7 @@ def _close(database: Database, upload: Upload, *, abandoned: bool) -> bool:
         if not _lock_unchanged(connection, upload):
             return False
         night = writer.finish(connection, upload.night, monitor.entries(), monitor, strict=True)
+        held.delete(connection, night.id)
         if abandoned:
             uploads.set_abandoned(connection, night)
     return True
@@ -159,20 +174,34 @@ def _next_sequence(upload: Upload) -> int:
 
 
 def _refuse_unless_next(upload: Upload, sequence: int, expected: int) -> None:
+    cure = (
+        "and its states are final, so this batch was not used. For later samples, start a new night with the "
+        "same start. To have earlier ones scored, send all samples to a new night, and delete this one"
+    )
     if upload.abandoned:
-        detail = "this night was finished after a long silence: start a new one for the remaining samples"
-        raise ConflictError("night_abandoned", detail)
+        raise ConflictError("night_abandoned", f"this night was finished after a long silence, {cure}")
     if upload.night.finished:
-        raise ConflictError("night_finished", "this night is finished")
+        raise ConflictError("night_finished", f"this night is finished, {cure}")
     if sequence != expected:
         raise ConflictError("sequence_skipped", f"expected batch {expected}, not {sequence}", expected)
 
 
-def _monitor(upload: Upload) -> TracingMonitor:
+def _too_much_held(monitor: WaitingMonitor, limits: Api) -> ConflictError:
+    detail = (
+        f"a night holds at most {_HELD_BATCHES * limits.batch_samples} samples while it waits, so this batch "
+        f"was not used. Send {' and '.join(monitor.waiting_for)} under its number, and then these samples. "
+        "For a stretch in which a signal has no samples, send it with null values"
+    )
+    return ConflictError("too_much_held", detail)
+
+
+def _monitor(database: Database, upload: Upload) -> WaitingMonitor:
     try:
-        return TracingMonitor.restore(epochs.unpack(upload.night, upload.checkpoint or b""))
+        monitor = WaitingMonitor.restore(epochs.unpack(upload.night, upload.checkpoint or b""))
     except ModelError as error:  # no fault of the request: a newer replica may have the model or its features
         raise CheckpointError(f"night {upload.night.id} cannot go on here: {error}") from error
+    monitor.read_from(database, upload.night.id)
+    return monitor
 
 
 def _lock_unchanged(connection: sa.Connection, upload: Upload) -> bool:
@@ -182,7 +211,7 @@ def _lock_unchanged(connection: sa.Connection, upload: Upload) -> bool:
 
 def _answer(receipt: Receipt, entries: Sequence[Entry]) -> Json:
     head = {"sequence": receipt.sequence, "cursor": receipt.states_after}
-    return head | _with_signs(entries) | receipt.tally
+    return head | _with_signs(entries) | {"warnings": [], "waiting_for": []} | receipt.tally
 
 
 def _with_signs(entries: Sequence[Entry]) -> Json:

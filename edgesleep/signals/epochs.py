@@ -4,7 +4,7 @@ Everything downstream sees whole epochs, which is why chunking cannot change a r
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +41,10 @@ class EpochCutter(Stateful):
         self.lanes: dict[str, SampleBuffer] = {}
         self.next_epoch = 0
         self.clock = -math.inf  # the latest time that is known to have come
+        self.awaited: tuple[str, ...] = ()
+        """Signals for which no grace runs out: until the input ends, each must pass an epoch."""
+        self.before_closing: Callable[[float], None] | None = None
+        """Is given each epoch's end, so that it can put back samples that were set aside."""
 
     def push(self, chunks: Sequence[Chunk]) -> Iterator[RawEpoch]:
         for chunk in chunks:
@@ -75,22 +79,30 @@ class EpochCutter(Stateful):
         for signal, lane in self.lanes.items():
             self._tally.drop(signal, "stamp far ahead", len(lane.take(math.inf) or ()))
 
+    def lagging(self, end: float) -> list[str]:
+        """The awaited signals that have not passed ``end``."""
+        return [
+            name for name in self.awaited if not (name in self.lanes and self.lanes[name].has_passed(end))
+        ]
+
     def _only_heart_rate(self, chunks: Sequence[Chunk]) -> bool:
         """Beside a signal that can be scored without it, sparse heart rate is no reason to refuse a night."""
-        signals = {*self.lanes, *(chunk.signal for chunk in chunks if len(chunk))}
+        signals = {*self.lanes, *self.awaited, *(chunk.signal for chunk in chunks if len(chunk))}
         return signals <= {HeartRate.signal, Contact.signal}
 
     def _due(self) -> Iterator[RawEpoch]:
         while True:
             end = (self.next_epoch + 1) * EPOCH_S
             passed = bool(self.lanes) and all(lane.has_passed(end) for lane in self.lanes.values())
-            if not passed and self.clock < end + self.grace_s:
+            if (not passed and self.clock < end + self.grace_s) or self.lagging(end):
                 return
             yield self._close()
 
     def _close(self, complete: bool = True) -> RawEpoch:
         self.next_epoch += 1
         end, pulse = self.next_epoch * EPOCH_S, self.lanes.get(HeartRate.signal)
+        if self.before_closing:
+            self.before_closing(end)
         taken = {signal: chunk for signal, lane in self.lanes.items() if (chunk := lane.take(end))}
         goes_on = pulse is not None and bool((pulse.time[:1] < end + EPOCH_S).any())
         return RawEpoch(self.next_epoch - 1, taken, complete, goes_on)

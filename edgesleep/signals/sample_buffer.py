@@ -1,7 +1,7 @@
 """One signal's samples on their way to an epoch: kept in time order, with bad stamps removed."""
 
 import math
-from bisect import bisect_left
+from bisect import bisect_left, bisect_right
 from typing import Any, ClassVar
 
 import numpy as np
@@ -141,6 +141,19 @@ class SampleBuffer(Stateful):
             self.time, self.values = self.time.copy(), self.values.copy()
         return chunk
 
+    def set_aside(self, after_s: float, fewest: int) -> Chunk | None:
+        """Remove and return the believed samples after ``after_s``, unless they are too few."""
+        rows = slice(*self.time.searchsorted([after_s, self.last], "right"))
+        if rows.stop - rows.start < fewest:
+            return None
+        chunk = self.kind.of(self.time[rows], self.values[rows])
+        self.time, self.values = np.delete(self.time, rows), np.delete(self.values, rows, axis=0)
+        return chunk
+
+    def put_back(self, chunk: Chunk) -> None:
+        """Return samples that were set aside, before an epoch takes them."""
+        self.time, self.values = _merged(self.kind.of(self.time, self.values), chunk)
+
 
 class BeatLane(SampleBuffer):
     """RR intervals, which may share a stamp. They go to the epoch of their beat, not of their packet."""
@@ -175,6 +188,25 @@ class BeatLane(SampleBuffer):
         chunk = Intervals(np.array(placer.time[late:count]), np.array(placer.rr_ms[late:count]))
         del placer.time[:count], placer.rr_ms[:count]
         return chunk or None
+
+    def set_aside(self, after_s: float, fewest: int) -> Chunk | None:
+        placer = self.placer
+        first = bisect_right(placer.time, after_s)
+        if len(placer.time) - first < fewest:
+            return None
+        chunk = Intervals(np.array(placer.time[first:]), np.array(placer.rr_ms[first:]))
+        del placer.time[first:], placer.rr_ms[first:]
+        return chunk
+
+    def put_back(self, chunk: Chunk) -> None:
+        placer = self.placer
+        time, rr_ms = _merged(Intervals(np.array(placer.time), np.array(placer.rr_ms)), chunk)
+        placer.time, placer.rr_ms = time.tolist(), rr_ms.tolist()
+
+
+def _merged(kept: Chunk, more: Chunk) -> tuple[Floats, Floats]:
+    at = kept.time.searchsorted(more.time)
+    return np.insert(kept.time, at, more.time), np.insert(kept.values, at, more.values, axis=0)
 
 
 def lane_for(kind: type[Chunk], tally: Tally) -> SampleBuffer:

@@ -17,7 +17,7 @@ from edgesleep.scoring.hindsight import Night
 from edgesleep.scoring.staging import with_stages
 from edgesleep.scoring.tracing import Entry
 from edgesleep.states import State
-from edgesleep.store import epochs, preferences, reviews, schema, uploads
+from edgesleep.store import epochs, held, preferences, reviews, schema, uploads
 from edgesleep.store.nights import StoredNight
 from edgesleep.summary import Summary
 
@@ -157,6 +157,10 @@ def of_night(connection: sa.Connection, night: StoredNight) -> dict[str, Any]:
         "corrections": _marks(connection, night, "id", *_OF_MARK, "created"),
         "batches": [asdict(one) | {"digest": one.digest.hex()} for one in receipts],
         "checkpoint": epochs.checkpoint(connection, night),
+        "held_samples": {
+            chunk.signal: {"time": chunk.time.tolist(), "values": chunk.values.tolist()}
+            for chunk in held.read(connection, night.id)
+        },
     }
 
 

@@ -133,7 +133,19 @@ batches = sa.Table(
     sa.Column("digest", sa.LargeBinary, nullable=False),  # of the samples, which are not kept
     sa.Column("states_before", sa.Integer, nullable=False),
     sa.Column("states_after", sa.Integer, nullable=False),
-    sa.Column("tally", sa.JSON, nullable=False),  # `dropped` and `converted`, as they were answered
+    sa.Column("tally", sa.JSON, nullable=False),  # the reply, but for its states and numbers
+)
+
+# Pieces of signals that are ahead of one for which their night waits.
+held_samples = sa.Table(
+    "held_samples",
+    metadata,
+    _owned_by("night_id", "nights", sa.Integer, primary_key=True),
+    sa.Column("first_s", sa.Double, primary_key=True),  # from the start of the night
+    sa.Column("signal", sa.Text, primary_key=True),
+    sa.Column(
+        "data", sa.LargeBinary, nullable=False
+    ),  # rows of a stamp and its values, little-endian float64
 )
 
 marks = sa.Table(

@@ -1,6 +1,7 @@
 """Nights that arrive in numbered batches, and the record from which a repeat is answered."""
 
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -36,7 +37,7 @@ class Receipt:
     digest: bytes
     states_before: int
     states_after: int
-    tally: dict[str, dict[str, int]]
+    tally: dict[str, Any]
 
 
 _LAST = sa.select(sa.func.max(batches.c.sequence)).where(batches.c.night_id == nights.c.id).scalar_subquery()

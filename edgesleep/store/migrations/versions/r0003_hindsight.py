@@ -1,4 +1,4 @@
-"""What a sleeper tells of a night and what hindsight finds; preferences, requests and sign-ins."""
+"""What a sleeper tells of a night and what hindsight finds; preferences, requests, sign-ins, held samples."""
 
 from itertools import groupby
 from typing import Any
@@ -43,6 +43,14 @@ def upgrade() -> None:
         sa.Column("sleeper_id", sa.Integer, nullable=False),
         sa.Column("expires", sa.Double, nullable=False),
         sa.ForeignKeyConstraint(["sleeper_id"], ["sleepers.id"], ondelete="CASCADE"),
+    )
+    op.create_table(
+        "held_samples",
+        sa.Column("night_id", sa.Integer, primary_key=True),
+        sa.Column("first_s", sa.Double, primary_key=True),
+        sa.Column("signal", sa.Text, primary_key=True),
+        sa.Column("data", sa.LargeBinary, nullable=False),
+        sa.ForeignKeyConstraint(["night_id"], ["nights.id"], ondelete="CASCADE"),
     )
     connection, night = op.get_bind(), _NIGHTS.c
     # 0 was also the default, so only another value is known to have been given.
