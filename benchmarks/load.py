@@ -1,16 +1,20 @@
 """How many sleepers one machine serves, each sending 30 s of 25 Hz acceleration and heart rate every 30 s.
 
-    python -m benchmarks.load [--sleepers 2000,3000,4000] [--seconds 30] [--replicas 2] [--database URL]
+    python -m benchmarks.load [--sleepers 6000,6000,12000,3000] [--postgres] [--scatter]
 
-It starts its own servers on loopback. Uploads leave on a fixed schedule, and latency counts from the moment
-that each was due, so a slow server cannot hide by slowing the sender. The sender shares the machine.
+It starts its own servers on loopback, and each number is one step of 30 s. Batches fall due on a fixed
+schedule, and latency counts from then until a 200, so a slow or refusing server cannot hide by slowing the
+sender. A refused batch is sent again after its Retry-After. At the end, every acknowledged batch is looked
+up in the database. The sender shares the machine.
 """
 
 import argparse
 import asyncio
 import gzip
 import json
+import math
 import os
+import random
 import re
 import subprocess
 import sys
@@ -18,22 +22,27 @@ import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 
 import numpy as np
+import sqlalchemy as sa
+import uvloop
 
 from edgesleep import Acceleration, HeartRate
 from edgesleep.scoring.tracing import TracingMonitor
-from edgesleep.store import sleepers, tokens, uploads, writer
+from edgesleep.store import epochs, schema, sleepers, tokens, uploads, writer
 from edgesleep.store.database import Database
 from firmware_sim import simulate_night
+from tests.server.postgres import own_cluster
 
 HOST = "127.0.0.1"
 RATE_HZ = 25
 ALREADY = 500  # epochs into each night, by when a checkpoint has its full size
-GIVE_UP_S = 10
+PROMPT_S = 0.25
+REPLY_S = 10
+DRAIN_S = 30  # how long the last step's batches may still be tried
 NIGHT = simulate_night(8)
 
 
@@ -41,13 +50,31 @@ NIGHT = simulate_night(8)
 class Sleeper:
     token: str
     night_id: int
-    sent: int = 0
+    due: int = 0
+    acknowledged: dict[int, list[float]] = field(default_factory=dict)
+    """Each batch's ``p_wake``s, by its sequence number."""
+    turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+
+@dataclass
+class Step:
+    sleepers: int
+    began: float
+    waits_s: list[float] = field(default_factory=list)
+    """Of the batches that fell due in it. Infinite for one that was never acknowledged."""
+    refused: int = 0
+    troubled_s: float = 0.0
+    """When the last of its batches that was not answered promptly fell due."""
+    cpu_ms: float = 0.0
+    resident_mb: float = 0.0
+    load_average: float = 0.0
 
 
 def _signals(first: int, stop: int) -> tuple[Acceleration, HeartRate]:
     seconds = np.arange(30.0 * first, 30 * stop)
     bpm = np.interp(seconds, NIGHT.beats[1:], 60 / np.diff(NIGHT.beats)).round()
-    return Acceleration(*NIGHT.acceleration(30 * first, 30 * stop, RATE_HZ)), HeartRate(seconds, bpm)
+    times, xyz = NIGHT.acceleration(30 * first, 30 * stop, RATE_HZ)
+    return Acceleration(times, xyz.round(3)), HeartRate(seconds, bpm)
 
 
 @cache
@@ -55,7 +82,7 @@ def _body(sequence: int) -> bytes:
     motion, pulse = _signals(ALREADY + sequence - 1, ALREADY + sequence)
     batch = {
         "sequence": sequence,
-        "acceleration": {"start_s": motion.time[0], "rate_hz": RATE_HZ, "xyz": motion.xyz.round(3).tolist()},
+        "acceleration": {"start_s": motion.time[0], "rate_hz": RATE_HZ, "xyz": motion.xyz.tolist()},
         "heart_rate": {"time": pulse.time.tolist(), "bpm": pulse.bpm.tolist()},
     }
     return gzip.compress(json.dumps(batch).encode())
@@ -64,7 +91,7 @@ def _body(sequence: int) -> bytes:
 def _enrol(location: str, count: int) -> list[Sleeper]:
     monitor = TracingMonitor()
     monitor.push(*_signals(0, ALREADY))
-    checkpoint, people = monitor.save(), []
+    checkpoint, people = epochs.pack(monitor.save()), []
     with Database(location) as database, database.write() as connection:
         for number in range(count):
             sleeper_id = sleepers.ensure(connection, f"load {number}")
@@ -77,21 +104,30 @@ def _enrol(location: str, count: int) -> list[Sleeper]:
     return people
 
 
+def _lost(location: str, people: list[Sleeper]) -> int:
+    """How many acknowledged batches the database lacks, or holds with other states than were answered."""
+    states, batches = schema.states.c, schema.batches.c
+    with Database(location) as database, database.read() as connection:
+        rows = connection.execute(sa.select(states.night_id, states.number, states.p_wake))
+        p_wake = {(night_id, number): p for night_id, number, p in rows}
+        stored = {
+            (row.night_id, row.sequence): [
+                p_wake.get((row.night_id, n + 1)) for n in range(row.states_before, row.states_after)
+            ]
+            for row in connection.execute(sa.select(batches))
+        }
+    return sum(
+        stored.get((sleeper.night_id, sequence)) != answered
+        for sleeper in people
+        for sequence, answered in sleeper.acknowledged.items()
+    )
+
+
 @contextmanager
 def _server(location: str) -> Iterator[tuple[int, int]]:
     """Its process id and its port."""
-    command = [
-        sys.executable,
-        "-m",
-        "edgesleep",
-        "serve",
-        "--host",
-        HOST,
-        "--port",
-        "0",
-        "--database",
-        location,
-    ]
+    flags = ["--host", HOST, "--port", "0", "--database", location]
+    command = [sys.executable, "-m", "edgesleep", "serve", *flags]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as process:
         try:
             line = process.stderr.readline() if process.stderr else ""
@@ -100,40 +136,68 @@ def _server(location: str) -> Iterator[tuple[int, int]]:
             yield process.pid, int(port[1])
         finally:
             process.terminate()
-            process.communicate()
+            print(process.communicate()[1][:2000], end="", file=sys.stderr)
 
 
-async def _upload(port: int, sleeper: Sleeper, due: float) -> float:
-    """Seconds from ``due`` until a reply with both new states, on a new connection; infinite if none came."""
-    sleeper.sent += 1
-    body = _body(sleeper.sent)
+class _Exchange(asyncio.Protocol):
+    """One request on a new connection. Streams would cost the sender twice as much."""
+
+    def __init__(self, request: bytes) -> None:
+        self._request, self._received = request, b""
+        self.reply: asyncio.Future[bytes] = asyncio.get_running_loop().create_future()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        transport.write(self._request)  # type: ignore[attr-defined]
+
+    def data_received(self, data: bytes) -> None:
+        self._received += data
+
+    def connection_lost(self, _: Exception | None) -> None:
+        if not self.reply.done():
+            self.reply.set_result(self._received)
+
+
+async def _post(port: int, sleeper: Sleeper, sequence: int) -> bytes:
+    """The whole reply; empty if none came."""
+    body = _body(sequence)
     head = (
         f"POST /v1/nights/{sleeper.night_id}/batches HTTP/1.1\r\nHost: {HOST}\r\nConnection: close\r\n"
         f"Authorization: Bearer {sleeper.token}\r\nContent-Type: application/json\r\n"
         f"Content-Encoding: gzip\r\nContent-Length: {len(body)}\r\n\r\n"
     )
+    exchange = _Exchange(head.encode() + body)
     try:
-        async with asyncio.timeout(GIVE_UP_S):
-            reader, writer = await asyncio.open_connection(HOST, port)
+        async with asyncio.timeout(REPLY_S):
+            transport, _ = await asyncio.get_running_loop().create_connection(lambda: exchange, HOST, port)
             try:
-                writer.write(head.encode() + body)
-                reply = await reader.read()
+                return await exchange.reply
             finally:
-                writer.close()
+                transport.close()
     except (OSError, TimeoutError):
-        return np.inf
-    return time.monotonic() - due if reply.count(b'"motion-hr"') == 2 else np.inf
+        return b""
 
 
-async def _step(ports: list[int], people: list[Sleeper], seconds: float) -> list[float]:
-    began, tasks = time.monotonic(), []
-    for number in range(int(seconds * len(people) / 30)):
-        due = began + number * 30 / len(people)
-        await asyncio.sleep(due - time.monotonic())
-        tasks.append(
-            asyncio.create_task(_upload(ports[number % len(ports)], people[number % len(people)], due))
-        )
-    return await asyncio.gather(*tasks)
+async def _upload(ports: list[int], sleeper: Sleeper, step: Step, due: float) -> None:
+    """Send the sleeper's next batch, after any earlier ones, until it is acknowledged."""
+    sleeper.due += 1
+    sequence, wait_s = sleeper.due, math.inf
+    try:
+        async with sleeper.turn:
+            while not (reply := await _post(random.choice(ports), sleeper, sequence)).startswith(
+                b"HTTP/1.1 200"
+            ):
+                asked = re.search(rb"retry-after: (\d+)", reply)
+                assert asked or not reply, reply
+                step.refused += 1
+                await asyncio.sleep(int(asked[1]) if asked else REPLY_S)
+        states = json.loads(reply.partition(b"\r\n\r\n")[2])["states"]
+        assert [state["model"] for state in states] == ["motion-hr"] * 2, states
+        sleeper.acknowledged[sequence] = [state["p_wake"] for state in states]
+        wait_s = time.monotonic() - due
+    finally:
+        step.waits_s.append(wait_s)
+        if wait_s > PROMPT_S:
+            step.troubled_s = max(step.troubled_s, due - step.began)
 
 
 def _usage(pids: list[int]) -> tuple[float, float]:
@@ -143,36 +207,74 @@ def _usage(pids: list[int]) -> tuple[float, float]:
     return cpu_s, sum(int(stat[21]) for stat in stats) * os.sysconf("SC_PAGE_SIZE") / 2**20
 
 
+async def _run(
+    servers: dict[int, int], people: list[Sleeper], counts: list[int], scatter: bool
+) -> list[Step]:
+    pids, ports = list(servers), list(servers.values())
+    steps: list[Step] = []
+    tasks: list[asyncio.Task[None]] = []
+
+    def acknowledged() -> int:
+        return sum(len(sleeper.acknowledged) for sleeper in people)
+
+    for count in counts:
+        (before_s, _), before = _usage(pids), acknowledged()
+        steps.append(step := Step(count, time.monotonic()))
+        for number, sleeper in enumerate(people[:count]):
+            due = step.began + number * 30 / count
+            await asyncio.sleep(due - time.monotonic())
+            choice = ports if scatter else [ports[number % len(ports)]]
+            tasks.append(asyncio.create_task(_upload(choice, sleeper, step, due)))
+        cpu_s, step.resident_mb = _usage(pids)
+        step.cpu_ms = (cpu_s - before_s) / max(acknowledged() - before, 1) * 1000
+        step.load_average = os.getloadavg()[0]
+    done, unanswered = await asyncio.wait(tasks, timeout=DRAIN_S)
+    for task in unanswered:
+        task.cancel()
+    await asyncio.gather(*unanswered, return_exceptions=True)
+    await asyncio.gather(*done)
+    return steps
+
+
+def _print(steps: list[Step]) -> None:
+    print(
+        "| Sleepers | Refusals | Never taken | Median, ms | 99th, ms | Last slow one, s "
+        "| CPU an upload, ms | Resident, MB | Load average |"
+    )
+    print("|--:" * 9 + "|")
+    for step in steps:
+        median, worst = np.percentile(step.waits_s, [50, 99], method="higher") * 1000
+        print(
+            f"| {step.sleepers} | {step.refused} | {np.isinf(step.waits_s).sum()} | {median:.0f} "
+            f"| {worst:.0f} | {step.troubled_s:.0f} | {step.cpu_ms:.1f} | {step.resident_mb:.0f} "
+            f"| {step.load_average:.1f} |"
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument(
-        "--sleepers", default="2000,2000,2000,2000,3000,3500,4000,5000", help="one step for each"
-    )
-    parser.add_argument("--seconds", type=float, default=30, help="the length of a step")
+    parser.add_argument("--sleepers", default="6000,6000,12000,3000", help="one step for each")
     parser.add_argument("--replicas", type=int, default=2, help="about one for each core")
-    parser.add_argument("--database", help="an empty database to fill (default: a temporary SQLite file)")
+    parser.add_argument("--scatter", action="store_true", help="send each batch to any replica, not its own")
+    where = parser.add_mutually_exclusive_group()
+    where.add_argument("--database", help="an empty database to fill (default: a temporary SQLite file)")
+    where.add_argument("--postgres", action="store_true", help="start a PostgreSQL server on this machine")
     args = parser.parse_args()
-    steps = [int(count) for count in args.sleepers.split(",")]
+    counts = [int(count) for count in args.sleepers.split(",")]
     with ExitStack() as stack:
-        location = args.database or f"{stack.enter_context(tempfile.TemporaryDirectory())}/load.db"
-        people = _enrol(location, max(steps))
-        servers = [stack.enter_context(_server(location)) for _ in range(args.replicas)]
-        pids, ports = [pid for pid, _ in servers], [port for _, port in servers]
-        asyncio.run(_step(ports, people[:150], 3))  # until the models are loaded
-        print("| Sleepers | Uploads/s | Failed | Median, ms | 99th, ms | CPU an upload, ms | Resident, MB |")
-        print("|--:" * 7 + "|")
-        for count in steps:
-            before_s, _ = _usage(pids)
-            waits = np.array(asyncio.run(_step(ports, people[:count], args.seconds))) * 1000
-            cpu_s, resident_mb = _usage(pids)
-            median, worst = np.percentile(waits, [50, 99], method="higher")
-            print(
-                f"| {count} | {count / 30:.0f} | {np.isinf(waits).sum()} | {median:.0f} | {worst:.0f} "
-                f"| {(cpu_s - before_s) / len(waits) * 1000:.1f} | {resident_mb:.0f} |",
-                flush=True,
-            )
-            if worst > 1000:  # saturated
-                break
+        if args.postgres:
+            location = stack.enter_context(own_cluster()).new_database()
+        else:
+            location = args.database or f"{stack.enter_context(tempfile.TemporaryDirectory())}/load.db"
+        people = _enrol(location, max(counts))
+        with ExitStack() as running:
+            servers = dict(running.enter_context(_server(location)) for _ in range(args.replicas))
+            _print(uvloop.run(_run(servers, people, counts, args.scatter)))
+        lost = _lost(location, people)
+    print(
+        f"\n{lost} of {sum(len(sleeper.acknowledged) for sleeper in people)} acknowledged batches are lost."
+    )
+    sys.exit(bool(lost))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
-"""What every request to the API passes first: its token, its user's limits, and only then its body."""
+"""What every request to the API passes first: the backlog, its token, its user's limits, then its body."""
 
 import math
+import random
 import time
 from collections import Counter
 from collections.abc import Callable, Coroutine, Iterator
@@ -18,6 +19,8 @@ from edgesleep.server.access import bearer_sleeper
 
 SMALL_BODY_BYTES = 8192
 _BODY_S = 300  # enough for the largest batch at 250 kbit/s
+# Spread out, and long enough that refusing thousands of returning phones does not itself fill the server.
+_COME_BACK_S = (2, 10)
 
 # The counters below are used only on the event loop, so they need no lock.
 
@@ -58,6 +61,24 @@ class Slots:
                 del self._held[sleeper]
 
 
+class Backlog:
+    """The requests that a thread works on or that wait for one. A body that is on its way does not count."""
+
+    def __init__(self, most: int) -> None:
+        self._most, self._count = most, 0
+
+    @contextmanager
+    def join(self) -> Iterator[None]:
+        if self._count >= self._most:
+            wait = {"retry-after": str(random.randint(*_COME_BACK_S))}
+            raise HTTPException(503, "the server is too busy just now: send the same request again", wait)
+        self._count += 1
+        try:
+            yield
+        finally:
+            self._count -= 1
+
+
 class Admitted(APIRoute):
     """A dependency could not do this: FastAPI reads a whole body before it runs any."""
 
@@ -66,18 +87,19 @@ class Admitted(APIRoute):
 
         async def admit(request: Request) -> Response:
             shared = request.app.state
-            sleeper = await anyio.to_thread.run_sync(bearer_sleeper, request, shared.database)
+            with shared.backlog.join():
+                sleeper = await anyio.to_thread.run_sync(bearer_sleeper, request, shared.database)
             request.state.sleeper = sleeper
             shared.rate.count(sleeper)
             with shared.requests.hold(sleeper):
                 if self.body_field:
-                    request = _with_body(request, await read_body(request, SMALL_BODY_BYTES))
+                    request = with_body(request, await read_body(request, SMALL_BODY_BYTES))
                 return await handle(request)
 
         return admit
 
 
-def _with_body(request: Request, body: bytes) -> Request:
+def with_body(request: Request, body: bytes) -> Request:
     """The same request, from which FastAPI can read the body that has been read already."""
 
     async def receive() -> Message:

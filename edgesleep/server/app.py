@@ -22,6 +22,7 @@ from fastapi.staticfiles import StaticFiles
 from edgesleep.errors import SettingsError, StoreError
 from edgesleep.model import load_model
 from edgesleep.server import (
+    access,
     addresses,
     api,
     operations,
@@ -32,8 +33,7 @@ from edgesleep.server import (
     upload_routes,
     uploading,
 )
-from edgesleep.server.access import Guard
-from edgesleep.server.admission import Rate, Slots
+from edgesleep.server.admission import Backlog, Rate, Slots
 from edgesleep.settings import Server, Settings
 from edgesleep.store.database import Database
 
@@ -45,7 +45,7 @@ _GRACE_S = 5
 
 
 def create_app(database: Database, settings: Settings) -> FastAPI:
-    """``settings.server.host`` must be where it will listen: that decides whether the page needs a token."""
+    """``settings.server.host`` must be where it will listen: on loopback, its address signs a browser in."""
     # FastAPI's own documentation pages load their scripts from the internet.
     app = FastAPI(
         title="edgesleep",
@@ -62,10 +62,11 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
     app.state.rate = Rate(settings.api.requests_per_minute)
     app.state.requests = Slots(settings.api.requests_at_once, "requests")
     app.state.streams = Slots(settings.api.streams, "streams")
+    app.state.backlog = Backlog(settings.api.backlog)
     app.state.scorers = anyio.CapacityLimiter(_SCORERS)
     app.state.metrics = operations.Metrics()
     app.state.stopping = threading.Event()
-    app.add_middleware(Guard)
+    access.install(app)
     app.add_middleware(operations.Measured, metrics=app.state.metrics)
     problems.install(app)
     for routes in (upload_routes, api, operations, reference, sign_in, page):

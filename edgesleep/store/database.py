@@ -1,5 +1,6 @@
 """Opening the database, bringing it up to date, and its transactions."""
 
+import functools
 import os
 import re
 import socket
@@ -113,14 +114,16 @@ class Database:
     def _transaction(self, begin: str) -> Iterator[sa.Connection]:
         try:
             with self._deadline(), self._engine.begin() as connection:
-                if self.is_sqlite:
-                    connection.exec_driver_sql(begin)
+                if self.is_sqlite:  # straight to the driver, at a tenth of the cost
+                    connection.connection.execute(begin)
                 elif self._limit_s:  # half, so that a server that can still answer names the cause
                     connection.execute(_SERVER_LIMITS, {"ms": str(round(self._limit_s * 500))})
                 yield connection
         except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
             cause = str(getattr(error, "orig", None) or "every connection is busy").partition("\n")[0]
             raise StoreError(f"{self.name}: {cause}") from error
+        except sqlite3.Error as error:
+            raise StoreError(f"{self.name}: {error}") from error
         finally:
             if self._closed:
                 self.close()
@@ -200,10 +203,14 @@ def migrate(connection: sa.Connection) -> None:
 
 
 def insert_if_absent(connection: sa.Connection, table: sa.Table, **values: Any) -> None:
-    names, marks = ", ".join(values), ", ".join(f":{name}" for name in values)
+    connection.execute(_insert_if_absent(table, tuple(values)), values)
+
+
+@functools.cache
+def _insert_if_absent(table: sa.Table, columns: tuple[str, ...]) -> sa.TextClause:
+    names, marks = ", ".join(columns), ", ".join(f":{name}" for name in columns)
     statement = sa.text(f"INSERT INTO {table.name} ({names}) VALUES ({marks}) ON CONFLICT DO NOTHING")
-    typed = [sa.bindparam(name, value, table.c[name].type) for name, value in values.items()]
-    connection.execute(statement.bindparams(*typed))
+    return statement.bindparams(*(sa.bindparam(name, type_=table.c[name].type) for name in columns))
 
 
 def _url(location: str | os.PathLike[str] | None) -> sa.URL:

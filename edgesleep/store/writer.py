@@ -145,16 +145,7 @@ def append(
     Raises:
         StoreError: The stored night is no longer as ``night`` says.
     """
-    changes: dict[str, Any] = {
-        "updated": time.time(),
-        "state_count": night.state_count + len(entries),
-        "epoch_count": max([night.epoch_count, *(entry.state.epoch + 1 for entry in entries)]),
-        "finished": checkpoint is None,
-    }
-    if not connection.execute(_ADVANCE, changes | {"night": night.id, "had": night.state_count}).rowcount:
-        raise StoreError(f"night {night.id} has been deleted, or changed by another process")
-    if entries:
-        connection.execute(_ADD, _rows(connection, night, entries))
+    night = add_states(connection, night, entries, finished=checkpoint is None)
     if checkpoint is None:
         connection.execute(_CHECKPOINTS.delete().where(_CHECKPOINTS.c.night_id == night.id))
         stored = nights.get(connection, night.sleeper_id, night.id)  # it may have been edited meanwhile
@@ -163,6 +154,23 @@ def append(
     data = {"data": checkpoint if isinstance(checkpoint, bytes) else epochs.pack(checkpoint)}
     if not connection.execute(_REPLACE, data | {"night": night.id}).rowcount:
         connection.execute(_CHECKPOINTS.insert(), data | {"night_id": night.id})
+    return night
+
+
+def add_states(
+    connection: sa.Connection, night: StoredNight, entries: Sequence[Entry], *, finished: bool = False
+) -> StoredNight:
+    """`append` without its checkpoint, for a caller that stores the samples which came after the last one."""
+    changes: dict[str, Any] = {
+        "updated": time.time(),
+        "state_count": night.state_count + len(entries),
+        "epoch_count": max([night.epoch_count, *(entry.state.epoch + 1 for entry in entries)]),
+        "finished": finished,
+    }
+    if not connection.execute(_ADVANCE, changes | {"night": night.id, "had": night.state_count}).rowcount:
+        raise StoreError(f"night {night.id} has been deleted, or changed by another process")
+    if entries:
+        connection.execute(_ADD, _rows(connection, night, entries))
     return replace(night, **changes)
 
 

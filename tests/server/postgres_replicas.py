@@ -48,7 +48,7 @@ def replicas(database, count=1, **environment):
 def _address(process, log):
     def announced():
         assert process.poll() is None, log.read_text()
-        return re.search(r"serving on (\S+)/\n", log.read_text())
+        return re.search(r"serving on (\S+?)/(#\S+)?\n", log.read_text())
 
     return until(announced)[1]
 

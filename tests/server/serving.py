@@ -60,6 +60,7 @@ def served(database, host="127.0.0.1", **limits):
         try:
             with httpx.Client(base_url=address, trust_env=False, timeout=30) as client:
                 client.get("/")
+                client.app = app
                 yield client
         finally:
             server.should_exit = True

@@ -7,13 +7,13 @@ from edgesleep.cli.terminal.messages import note
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--host", help="default: 127.0.0.1; on any other network, data needs a token")
+    parser.add_argument("--host", help="default: 127.0.0.1; elsewhere, sign in with `edgesleep tokens link`")
     parser.add_argument("--port", type=int, help="default: 8000; 0 takes a free one")
     add_store_arguments(parser)
 
 
 def run(args: argparse.Namespace) -> None:
-    from edgesleep.server import addresses
+    from edgesleep.server import access, addresses
     from edgesleep.server.app import create_app, listen, serve, url
     from edgesleep.store import tokens
     from edgesleep.store.database import Database
@@ -21,7 +21,7 @@ def run(args: argparse.Namespace) -> None:
     settings = load_settings(args, {"server.host": args.host, "server.port": args.port})
     with listen(settings.server) as listener, Database(settings.database) as database:
         app = create_app(database, settings)
-        note(f"serving on {url(listener)}")
+        note(f"serving on {access.invitation(app, url(listener))}")
         if not addresses.is_loopback(settings.server.host):
             with database.read() as connection:
                 if not tokens.issued(connection):
