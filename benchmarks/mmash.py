@@ -1,11 +1,11 @@
-"""Bedtime, rising and the closing of a night: on MMASH, where the rules were designed, and on other cohorts.
+"""Bedtime, rising and the closing of a night: on MMASH, and on laboratory nights that stay in bed.
 
 python -m benchmarks.mmash DATA_FOLDER
 """
 
 import math
 import sys
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime
 from pathlib import Path
@@ -23,6 +23,7 @@ from edgesleep.scoring.timeline import MINUTE
 from edgesleep.scoring.tracing import Entry
 
 EVENING_S, MORNING_S, WATCHED_S = 7200.0, 1800.0, 7200.0
+IN_RANGE_S = (math.inf, 300.0, 120.0)
 SENSORS = {"Strap alone": {"rr"}, "With wrist counts": {"rr", "heart_rate", "counts"}}
 
 
@@ -47,10 +48,10 @@ def finals(recording: Recording) -> list[Entry]:
     return [Entry.of(state) for state in score(recording) if state.final]
 
 
-def worn_longer(user: User, signals: Collection[str]) -> list[float]:
+def worn_longer(user: User, signals: Collection[str], evening_s: float = EVENING_S) -> list[float]:
     """How latency and efficiency differ from the cut night's: by the live states, then in hindsight."""
     cut = summarize(entry.state for entry in user.scored(signals, user.down_s, user.up_s))
-    worn = user.scored(signals, user.down_s - EVENING_S, user.up_s + MORNING_S)
+    worn = user.scored(signals, user.down_s - evening_s, user.up_s + MORNING_S)
     return [
         getattr(summary, name) - getattr(cut, name)
         for summary in (summarize(entry.state for entry in worn), review(worn).summary)
@@ -74,6 +75,25 @@ def closing_min(entries: Sequence[Entry], since: int = 0) -> float:
     return next((stop / MINUTE for stop in asked if has_risen(entries[:stop])), math.inf)
 
 
+def got_up_s(user: User) -> float:
+    """Diaries are out by up to 2 h. This is when the wrist begins 10 min of almost unbroken movement."""
+    start_s = user.up_s - WATCHED_S
+    counts = np.array([e.counts for e in user.scored({"counts"}, start_s, user.up_s + WATCHED_S)], float)
+    for at in range(len(counts) - 10 * MINUTE + 1):
+        if (counts[at : at + MINUTE] >= 500).all() and (counts[at : at + 10 * MINUTE] >= 100).mean() >= 0.8:
+            return start_s + at * EPOCH_S
+    return math.inf
+
+
+def closed_after_min(user: User, up_s: float, signals: Collection[str], in_range_s: float) -> float:
+    """Minutes from getting up to the close, if the radio loses the person so long after they get up."""
+    start_s = user.down_s - EVENING_S
+    entries = user.scored(signals, start_s, up_s + min(in_range_s, WATCHED_S))
+    if in_range_s < math.inf:
+        entries = _gap(entries, len(entries), 120 * MINUTE)
+    return closing_min(entries) - (up_s - start_s) / 60
+
+
 def _gap(entries: Sequence[Entry], first: int, length: int) -> list[Entry]:
     gap = [Entry(State(n, n * EPOCH_S, "no_signal", None, True)) for n in range(first, first + length)]
     return [*entries[:first], *gap, *entries[first + length :]]
@@ -94,22 +114,28 @@ def upsets(entries: Sequence[Entry]) -> Iterator[tuple[bool, bool | None]]:
 def at_home(data: Path) -> None:
     users = [load(folder) for folder in sorted((data / "mmash").glob("user_*"))]
     table("Median absolute difference", "Live: latency", "Efficiency", "Hindsight: latency", "Efficiency")
-    for name, signals in SENSORS.items():
-        differences = np.abs([worn_longer(user, signals) for user in users])
+    cases = [(name, signals, EVENING_S) for name, signals in SENSORS.items()]
+    cases.append(("With wrist counts, from 45 min before bed", SENSORS["With wrist counts"], 2700.0))
+    for name, signals, evening_s in cases:
+        differences = np.abs([worn_longer(user, signals, evening_s) for user in users])
         row(name, *(f"{median:.1f}" for median in np.median(differences, axis=0)))
 
     found, down, up = np.abs([whole_day(user) for user in users]).T
     table("Whole days", "Night found", "Nights in all", "Median error of bedtime, min", "Of rising")
     row(len(users), np.isfinite(down).sum(), int(found.sum()), np.median(down), np.median(up))
 
-    table("Closing", "Minutes from the diary's rising to the close, for each user")
+    risings = [got_up_s(user) for user in users]
+    table("Minutes from the diary's rising to getting up")
+    row(_listed((at_s - user.up_s) / 60 for user, at_s in zip(users, risings, strict=True)))
+    risers = [(user, at_s) for user, at_s in zip(users, risings, strict=True) if at_s < math.inf]
+    table("Closing", "Out of range after, min", "Minutes from getting up to the close, for each user")
     for name, signals in SENSORS.items():
-        late = [
-            closing_min(user.scored(signals, user.down_s - EVENING_S, user.up_s + WATCHED_S))
-            - (user.up_s - user.down_s + EVENING_S) / 60
-            for user in users
-        ]
-        row(name, ", ".join(f"{minutes:+.0f}" if minutes < math.inf else "open" for minutes in sorted(late)))
+        for in_range_s in IN_RANGE_S:
+            row(name, in_range_s / 60, _listed(closed_after_min(*one, signals, in_range_s) for one in risers))
+
+
+def _listed(minutes: Iterable[float]) -> str:
+    return ", ".join(f"{one:+.0f}" if one < math.inf else "never" for one in sorted(minutes))
 
 
 def in_the_laboratory(data: Path) -> None:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
 
 import numpy as np
@@ -23,9 +23,10 @@ _SETTLING, _LEAVING = 15 * MINUTE, 10 * MINUTE  # less activity at a recording's
 _SHORTEST_TRIP = 2 * MINUTE
 _BEGUN = 20 * MINUTE  # of sleep
 _RISEN, _RISEN_SHARE = 28 * MINUTE, 2 / 3  # more than a trip to the bathroom can fill
+_PLAIN_SHARE, _UNBROKEN_SHARE = 0.5, 0.9
 
 # How much an epoch speaks for being in bed. Sleep is 1, and being up and about is -1.
-_LYING_STILL, _AWAKE_WITHOUT_COUNTS, _LOST_LINK, _GAP = 0.25, 0.1, 0.1, -0.25
+_LYING_STILL, _AWAKE_WITHOUT_COUNTS, _LOST_LINK, _GAP, _FIDGETING = 0.25, 0.1, 0.1, -0.25, -0.25
 
 
 @dataclass(frozen=True)
@@ -57,6 +58,8 @@ class Night:
     bedtime_s: float | None = None
     rising_s: float | None = None
     nap: bool = False
+    _trips: tuple[tuple[int, int], ...] = field(default=(), compare=False, repr=False)
+    """The epochs at which each time out of bed starts and stops, for the page's chart."""
 
     @property
     def start(self) -> datetime | None:
@@ -95,6 +98,10 @@ def has_risen(entries: Iterable[Entry], told: Told | None = None) -> bool:
         return False
     if min(away.mean(), away[-5 * MINUTE :].mean()) < _RISEN_SHARE:
         return False
+    # To close too soon splits a night, so what a sleepless hour in bed can look like must last that hour.
+    plain = (line.brisk | (line.gone & ~line.doubtful))[-_RISEN:].mean() >= _PLAIN_SHARE
+    if not plain and (line.about | line.gone)[-_BRIDGE:].sum() < _UNBROKEN_SHARE * _BRIDGE:
+        return False
     bedtime = _bounds(line, told)[0]
     since = bedtime if bedtime < len(line) else 0
     slept = (asleep[since:][first:stop].sum() for first, stop in stays(weights(line)[since:], _SETTLING))
@@ -103,8 +110,8 @@ def has_risen(entries: Iterable[Entry], told: Told | None = None) -> bool:
 
 def weights(line: Timeline, awake_without_counts: float = _AWAKE_WITHOUT_COUNTS) -> Floats:
     """How much each epoch speaks for being in bed."""
-    cases = [line.about, line.asleep, line.resting, line.awake, line.lost]
-    return np.select(cases, [-1.0, 1.0, _LYING_STILL, awake_without_counts, _LOST_LINK], _GAP)
+    cases = [line.fidgeting, line.about, line.asleep, line.resting, line.awake, line.lost]
+    return np.select(cases, [_FIDGETING, -1.0, 1.0, _LYING_STILL, awake_without_counts, _LOST_LINK], _GAP)
 
 
 def stays(weight: Floats, bridge: float = _BRIDGE) -> list[tuple[int, int]]:
@@ -138,7 +145,9 @@ def night_of(line: Timeline, first: int, stop: int, nap: bool | None = None) -> 
         summary = replace(summary, out_of_bed_min=out_min, time_in_bed_min=len(states) / MINUTE - out_min)
     if nap is None:
         nap = 0 < names.count("sleep") < LEAST_SLEEP and len(states) < _LONGEST_NAP
-    return Night(states, summary, (line.origin + first) * EPOCH_S, (line.origin + stop) * EPOCH_S, nap)
+    bedtime_s, rising_s = (line.origin + first) * EPOCH_S, (line.origin + stop) * EPOCH_S
+    trips = tuple((line.origin + left, line.origin + back) for left, back in runs(out))
+    return Night(states, summary, bedtime_s, rising_s, nap, trips)
 
 
 def _bounds(line: Timeline, told: Told) -> tuple[int, int]:
@@ -162,7 +171,8 @@ def _in_bed(line: Timeline, first: int, stop: int, told: Told) -> tuple[int, int
     elsewhere = line.about | line.gone
     # A restless sleeper moves in bed too, so movement alone must last twice as long.
     before = (elsewhere[first:down].sum() + (elsewhere & (line.up | line.gone))[first:down].sum()) / 2
-    if told.bedtime_s is None and before >= _SETTLING:
+    plain = (line.brisk | line.gone)[first:down].sum() >= _LEAVING  # fidgeting alone is a long latency
+    if told.bedtime_s is None and before >= _SETTLING and plain:
         first = down
     if told.rising_s is None and elsewhere[risen:stop].sum() >= _LEAVING:
         stop = risen

@@ -20,6 +20,7 @@ MINUTE = round(60 / EPOCH_S)
 
 _MOVING_COUNTS = 100  # on ActiGraph's scale
 _MOVING_SHARE = 0.1  # on any other: of the counts that a tenth of waking epochs exceed
+_BRISK = 5  # times as many counts: most of an evening at home has them, and little of a restless night
 _SLOW, _FAST = 1.1, 4 / 3  # multiples of the heart rate in sleep
 _EDGE = 2 * MINUTE  # how near to a gap the person must have stirred
 _WOKEN = 2 * MINUTE
@@ -54,6 +55,8 @@ class Timeline:
     lying: Bools
     """Where a sensor on the chest shows it. That holds over movement and heart rate."""
     moving: Bools
+    gentle: Bools
+    """Where the counts are too few for walking about."""
 
     @classmethod
     def of(cls, entries: Iterable[Entry], marks: Iterable[Mark] = ()) -> Self:
@@ -73,7 +76,7 @@ class Timeline:
         waking = counts[(names == "wake") & (counts > 0)]
         if len(waking) and any(entry.state.model == SCALE_FREE_MODEL for entry in own):
             least = _MOVING_SHARE * float(np.quantile(waking, 0.9))
-        line = cls(origin, own, names, counts, bpm, up, lying, counts >= least)
+        line = cls(origin, own, names, counts, bpm, up, lying, counts >= least, counts < _BRISK * least)
         names = np.where(_on_a_table(line), "not_worn", names)
         for mark in marks:
             marked = slice(max(mark.first_epoch - origin, 0), max(mark.last_epoch + 1 - origin, 0))
@@ -98,6 +101,15 @@ class Timeline:
         return (self.up & ~self.resting) | (active & ~self.lying)
 
     @cached_property
+    def fidgeting(self) -> Bools:
+        """About, but with no more movement than a restless sleeper makes in bed."""
+        return self.about & self.gentle & ~self.up
+
+    @cached_property
+    def brisk(self) -> Bools:
+        return self.about & ~self.fidgeting
+
+    @cached_property
     def resting(self) -> Bools:
         """Awake and still. Without counts, a heart nearly as slow as in sleep stands for stillness."""
         still = np.where(np.isnan(self.counts), self._pace <= _SLOW, ~self.moving & ~self.up)
@@ -114,12 +126,22 @@ class Timeline:
 
     @cached_property
     def gone(self) -> Bools:
-        """The gaps that began with the person up, or awake for longer than it takes to turn over."""
+        """The gaps that began with the person up, or awake or active for longer than it takes to turn over."""
         gone, awake = np.zeros(len(self), bool), self.awake
         for first, stop in runs(~self.asleep & ~awake):
             woke = awake[max(first - _WOKEN - MINUTE, 0) : first].sum() >= _WOKEN and awake[first - 1]
-            gone[first:stop] = woke or self.up[max(first - _EDGE, 0) : first].any()
+            edge = slice(max(first - _EDGE, 0), first)
+            gone[first:stop] = woke or self.up[edge].any() or self.brisk[edge].sum() > MINUTE
         return gone
+
+    @cached_property
+    def doubtful(self) -> Bools:
+        """The gaps in the signal that began with the person lying quiet, who can hardly have walked away."""
+        doubtful = np.zeros(len(self), bool)
+        for first, stop in runs(self.names == "no_signal"):
+            edge = slice(max(first - _EDGE, 0), first)
+            doubtful[first:stop] = not self.brisk[edge].any() and self.about[edge].sum() < MINUTE
+        return doubtful
 
     @cached_property
     def lost(self) -> Bools:

@@ -14,6 +14,7 @@ from edgesleep.states import Signs
 KINDS = {
     "U": ("wake", 900, 85, True),
     "M": ("wake", 900, 75, None),  # moving
+    "R": ("wake", 250, 62, None),  # restless
     "L": ("wake", 900, 75, False),  # tossing, with the trunk seen to be lying
     "W": ("wake", 0, 62, None),
     "S": ("sleep", 0, 55, None),
@@ -80,7 +81,9 @@ def test_marks_change_the_figures_and_the_later_one_holds():
     [("S200 U1 N10 U1 S200", 12, 1, 0), ("S200 U6 S200", 6, 1, 0), ("S200 N10 S200", 0, 0, 10)],
 )
 def test_time_out_of_bed_is_an_awakening_but_a_lost_link_is_not(plan, out_min, awakenings, no_signal_min):
-    summary = review(entries(plan)).summary
+    night = review(entries(plan))
+    summary = night.summary
+    assert night._trips == (((400, 400 + 2 * out_min),) if out_min else ())
     assert (summary.out_of_bed_min, summary.wake_after_onset_min) == (out_min, out_min)
     assert (summary.awakenings, summary.no_signal_min) == (awakenings, no_signal_min)
 
@@ -124,6 +127,7 @@ def test_a_recording_without_sleep_is_reviewed_too(plan):
         ("S400", "U30", True),
         ("S400", "M30", True),
         ("S400", "U1 N29", True),
+        ("S400", "M1.5 N28.5", True),
         ("S400", "W3 X27", True),
         ("W5 S34", "U30", True),
         ("S200 W30", "U2 N10 U2 W30 S10", False),
@@ -138,6 +142,21 @@ def test_a_recording_without_sleep_is_reviewed_too(plan):
 def test_a_night_closes_within_half_an_hour_of_rising_and_not_otherwise(before, after, closes, counts):
     night, first = entries(f"{before} {after}", counts=counts), len(entries(before))
     assert any(has_risen(night[:stop]) for stop in range(first, len(night) + 1, 2)) == closes
+
+
+@pytest.mark.parametrize("quiet", ["W8 N{}", "R{}"])
+def test_what_may_be_a_sleepless_hour_in_bed_closes_the_night_only_after_that_hour(quiet):
+    assert not has_risen(entries("S200 " + quiet.format(45)))
+    assert has_risen(entries("S200 " + quiet.format(60)))
+
+
+@pytest.mark.parametrize(
+    ("plan", "bedtime", "latency"),
+    [("M3 R90 W5 S300", 0, 98), ("M15 W5 S30 R70 W5 S300", 0, 20), ("M15 W5 S30 M70 W5 S300", 120, 5)],
+)
+def test_restlessness_is_time_in_bed_where_brisk_movement_is_not(plan, bedtime, latency):
+    night = review(entries(plan))
+    assert (minutes(night)[0], night.summary.onset_latency_min) == (bedtime, latency)
 
 
 def test_a_doze_before_the_told_bedtime_closes_no_night():
