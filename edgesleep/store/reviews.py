@@ -17,6 +17,7 @@ from zoneinfo import ZoneInfo
 import sqlalchemy as sa
 
 from edgesleep.errors import OptionError
+from edgesleep.recording import LONGEST_NIGHT_S
 from edgesleep.samples import EPOCH_S
 from edgesleep.scoring import hindsight
 from edgesleep.scoring.hindsight import Night, Told
@@ -26,7 +27,7 @@ from edgesleep.store.nights import StoredNight
 from edgesleep.summary import Summary
 
 LONGEST_NOTE = 2000
-_DAY_S = 86400
+_HOUR_S, _DAY_S = 3600, 86400
 _TIMES = ("bedtime_s", "rising_s")
 
 
@@ -196,6 +197,12 @@ def _check_times(night: StoredNight, changes: dict[str, Any]) -> None:
         raise OptionError(f"rising must come after the start of the recording ({_at(night, 0)})")
     if night.finished and changes.get("bedtime_s") is not None and changes["bedtime_s"] >= end_s:
         raise OptionError(f"bedtime must come before the end of the recording ({_at(night, end_s)})")
+    down_s, up_s = bedtime_s or 0.0, end_s if rising_s is None else rising_s
+    if up_s - down_s > max(LONGEST_NIGHT_S, end_s + _HOUR_S):
+        raise OptionError(
+            f"from {_at(night, down_s)} to {_at(night, up_s)} would be {(up_s - down_s) / _HOUR_S:.1f} h in"
+            f" bed, but the recording runs from {_at(night, 0)} to {_at(night, end_s)}"
+        )
 
 
 def _at(night: StoredNight, time_s: float) -> str:
