@@ -58,7 +58,8 @@ class SensorChoice:
         wall_s = self._clock.wall(discovery.SCAN_S, discovery.SCAN_WALL_S)
         found = await discovery.scan(wall_s, until, self._adapter)
         listed = [
-            {"address": s.address, "name": s.name, "kind": s.device.kind, "rssi": s.rssi_dbm} for s in found
+            {"address": s.address, "name": s.name, "kind": s.device.kind, "rssi_dbm": s.rssi_dbm}
+            for s in found
         ]
         if listed or self._status.fields["sensors"]:
             self._status.report(sensors=listed, scanned=time.time())

@@ -61,8 +61,8 @@ export function showSensors(status, requests, chosen) {
   const focused = $("#sensors").contains(document.activeElement);
   $("#sensors").replaceChildren(
     choice("", "Automatic", "As the device’s settings say", chosen),
-    ...sensors.map(({ address, name, rssi }) =>
-      choice(address, name || address, joined(address === inUse && "in use", strength(rssi), name && address), chosen)),
+    ...sensors.map(({ address, name, rssi_dbm }) =>
+      choice(address, name || address, joined(address === inUse && "in use", strength(rssi_dbm), name && address), chosen)),
   );
   if (focused) $("#sensors :checked").focus();
 }
