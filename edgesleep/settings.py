@@ -57,7 +57,7 @@ class Server:
 class Api:
     body_bytes: int = 8 * 2**20
     batch_samples: int = 250_000
-    batch_hours: float = 2.0
+    batch_hours: float = 24.0
     night_hours: float = 24.0
     open_nights: int = 8
     streams: int = 8

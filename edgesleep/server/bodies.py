@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 import numpy as np
 from fastapi import HTTPException
 from pydantic import (
+    AfterValidator,
     BaseModel,
     ConfigDict,
     Field,
@@ -45,6 +46,15 @@ _Seconds = Annotated[float, Field(ge=-86400, le=1e7, allow_inf_nan=False)]
 _Clock = Annotated[str, Field(pattern=r"^([01][0-9]|2[0-3]):[0-5][0-9]$")]
 
 
+def _known_zone(name: str) -> str:
+    if name not in _zones():
+        raise ValueError("expected an IANA time zone, such as Europe/Berlin")
+    return name
+
+
+_Zone = Annotated[str, Field(max_length=64), AfterValidator(_known_zone)]
+
+
 class _Body(BaseModel):
     model_config = ConfigDict(extra="forbid", strict=True, use_attribute_docstrings=True)
 
@@ -56,7 +66,7 @@ def _example(**body: Any) -> ConfigDict:
 class NewNight(_Body):
     model_config = _example(time_zone="Europe/Berlin", start="2026-03-01T23:00:00+01:00", key="7f3a9c")
 
-    time_zone: str = Field(max_length=64, examples=["Europe/Berlin"])
+    time_zone: _Zone = Field(examples=["Europe/Berlin"])
     """An IANA name. Wall times are given in this zone."""
     start: datetime | None = None
     """The wall time at 0 s, with its offset, from 1970 to 2099. Without it, states have no wall times."""
@@ -86,13 +96,6 @@ class NewNight(_Body):
         if self.rising_s is not None and self.rising_s <= self.lights_off_s:
             raise ValueError("rising_s must come after lights_off_s")
         return self
-
-    @field_validator("time_zone")
-    @classmethod
-    def _known_zone(cls, name: str) -> str:
-        if name not in _zones():
-            raise ValueError("expected an IANA time zone, such as Europe/Berlin")
-        return name
 
     @field_validator("start", mode="before")
     @classmethod
@@ -124,10 +127,14 @@ class NightChanges(_Body):
     """Whether it was a nap."""
     note: str | None = Field(None, max_length=LONGEST_NOTE)
     """Any plain text. Null or an empty one removes it."""
+    time_zone: _Zone = Field(default_factory=str, examples=["Europe/Lisbon"])
+    """An IANA name. The night's instants stay, and their wall times move. It is applied first."""
 
     def given(self) -> dict[str, Any]:
         """As `reviews.edit` takes them."""
         changes = self.model_dump(exclude_unset=True)
+        if "time_zone" in changes:
+            changes["zone"] = changes.pop("time_zone")
         return changes | {
             at: time.fromisoformat(changes[at]) for at in ("bedtime", "rising") if changes.get(at)
         }

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 
+import numpy as np
+
 from edgesleep.samples import Chunk
 from edgesleep.signals.packets import REPEATED
 
@@ -20,14 +22,17 @@ _OTHERWISE = "Check the values and their unit."
 
 def warnings(sent: Sequence[Chunk], before: Mapping[str, int], after: Mapping[str, int]) -> list[str]:
     """``before`` and ``after`` are the night's counts of dropped samples, by ``"signal: reason"``."""
-    sizes, said = {chunk.signal: len(chunk) for chunk in sent}, []
+    chunks, said = {chunk.signal: chunk for chunk in sent}, []
     for key, total in after.items():
         signal, _, reason = key.partition(": ")
-        lost, size = total - before.get(key, 0), sizes.get(signal, 0)
-        # One sample that two batches share is no loss.
-        if size and lost >= max(_MUCH * size, min(size, 2)):
+        lost = total - before.get(key, 0)
+        if not lost or not (chunk := chunks.get(signal)):
+            continue
+        # A null was sent as missing, and one sample that two batches share is no loss either.
+        nulls = 0 if reason in _CURES else np.isnan(chunk.values).reshape(len(chunk), -1).any(axis=1).sum()
+        if lost - nulls >= max(_MUCH * len(chunk), min(len(chunk), 2)):
             cure = _CURES.get(reason, _OTHERWISE)
             said.append(
-                f"{signal}: this batch had {size} samples, and {lost} were dropped ({reason}). {cure}"
+                f"{signal}: {lost} samples were dropped ({reason}); the batch had {len(chunk)}. {cure}"
             )
     return said

@@ -11,14 +11,14 @@ from edgesleep.states import StateName
 _ERRORS = {
     400: "The body cannot be decompressed or decoded.",
     401: "The token is missing, wrong or revoked.",
-    404: "This user has no such night or correction.",
+    404: "There is no such night, correction, user or token for this token to reach.",
     408: "The body came too slowly. Send it again.",
     409: "At odds with what is stored; `code` says how. Nothing was changed.",
     413: "Too many bytes or samples. Split the batch, and reuse its number.",
     415: "Content-Encoding is not supported. Only a batch may be gzipped.",
     422: "A value is wrong; `detail` says where and why. Nothing was changed.",
-    429: "Too many requests or streams. Try again after Retry-After.",
-    503: "The database cannot be used just now. Send the same request again after Retry-After.",
+    429: "Too many requests, streams or failed sign-ins. Try again after Retry-After.",
+    503: "The server is too busy, or cannot use its database. Send the same request again after Retry-After.",
 }
 _WAIT = {"headers": {"Retry-After": {"description": "Seconds to wait.", "schema": {"type": "integer"}}}}
 
@@ -375,6 +375,8 @@ class ExportedNight(_Reply):
     """An unfinished night's monitor, which holds its latest samples."""
     held_samples: dict[str, dict[str, list[Any]]]
     """The further samples that wait for another signal: each signal's `time` and `values`."""
+    unsaved_batches: list[dict[str, dict[str, list[Any]]]]
+    """The few batches that came after the checkpoint, in the same form."""
 
 
 class Export(_Reply):

@@ -12,12 +12,12 @@ from typing import Any
 import sqlalchemy as sa
 
 from edgesleep.personal.regularity import midpoint_s
-from edgesleep.samples import EPOCH_S
+from edgesleep.samples import EPOCH_S, Chunk
 from edgesleep.scoring.hindsight import Night
 from edgesleep.scoring.staging import with_stages
 from edgesleep.scoring.tracing import Entry
 from edgesleep.states import State
-from edgesleep.store import epochs, held, preferences, reviews, schema, uploads
+from edgesleep.store import epochs, held, preferences, reviews, schema, unsaved, uploads
 from edgesleep.store.nights import StoredNight
 from edgesleep.summary import Summary
 
@@ -157,11 +157,13 @@ def of_night(connection: sa.Connection, night: StoredNight) -> dict[str, Any]:
         "corrections": _marks(connection, night, "id", *_OF_MARK, "created"),
         "batches": [asdict(one) | {"digest": one.digest.hex()} for one in receipts],
         "checkpoint": epochs.checkpoint(connection, night),
-        "held_samples": {
-            chunk.signal: {"time": chunk.time.tolist(), "values": chunk.values.tolist()}
-            for chunk in held.read(connection, night.id)
-        },
+        "held_samples": _samples(held.read(connection, night.id)),
+        "unsaved_batches": [_samples(chunks) for chunks in unsaved.read(connection, night.id)],
     }
+
+
+def _samples(chunks: Iterable[Chunk]) -> dict[str, Any]:
+    return {chunk.signal: {"time": chunk.time.tolist(), "values": chunk.values.tolist()} for chunk in chunks}
 
 
 def _marks(connection: sa.Connection, night: StoredNight, *columns: str) -> list[dict[str, Any]]:

@@ -35,6 +35,14 @@ tokens = sa.Table(
     sa.Column("created", sa.Double, nullable=False),
 )
 
+administrator_tokens = sa.Table(
+    "administrator_tokens",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("digest", sa.Text, nullable=False, unique=True),
+    sa.Column("created", sa.Double, nullable=False),
+)
+
 sign_ins = sa.Table(
     "sign_ins",
     metadata,
@@ -134,6 +142,15 @@ batches = sa.Table(
     sa.Column("states_before", sa.Integer, nullable=False),
     sa.Column("states_after", sa.Integer, nullable=False),
     sa.Column("tally", sa.JSON, nullable=False),  # the reply, but for its states and numbers
+)
+
+# Batches that the night's checkpoint does not hold yet; see `unsaved`.
+unsaved_batches = sa.Table(
+    "unsaved_batches",
+    metadata,
+    _owned_by("night_id", "nights", sa.Integer, primary_key=True),
+    sa.Column("sequence", sa.Integer, primary_key=True),
+    sa.Column("samples", sa.LargeBinary, nullable=False),
 )
 
 # Pieces of signals that are ahead of one for which their night waits.

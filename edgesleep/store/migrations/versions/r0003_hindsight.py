@@ -1,4 +1,4 @@
-"""What a sleeper tells of a night and what hindsight finds; preferences, requests, sign-ins, held samples."""
+"""What a sleeper tells of a night and what hindsight finds; preferences, access and unscored samples."""
 
 from itertools import groupby
 from typing import Any
@@ -51,6 +51,19 @@ def upgrade() -> None:
         sa.Column("signal", sa.Text, primary_key=True),
         sa.Column("data", sa.LargeBinary, nullable=False),
         sa.ForeignKeyConstraint(["night_id"], ["nights.id"], ondelete="CASCADE"),
+    )
+    op.create_table(
+        "unsaved_batches",
+        sa.Column("night_id", sa.Integer, primary_key=True),
+        sa.Column("sequence", sa.Integer, primary_key=True),
+        sa.Column("samples", sa.LargeBinary, nullable=False),
+        sa.ForeignKeyConstraint(["night_id"], ["nights.id"], ondelete="CASCADE"),
+    )
+    op.create_table(
+        "administrator_tokens",
+        sa.Column("id", sa.Text, primary_key=True),
+        sa.Column("digest", sa.Text, nullable=False, unique=True),
+        sa.Column("created", sa.Double, nullable=False),
     )
     connection, night = op.get_bind(), _NIGHTS.c
     # 0 was also the default, so only another value is known to have been given.
