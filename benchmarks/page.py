@@ -75,8 +75,9 @@ def main() -> None:
 
 def _measure(address: str, paths: dict[str, str]) -> None:
     print("| Data | Median, ms | Slowest, ms |\n|---|---|---|")
-    with httpx.Client(base_url=address, trust_env=False, timeout=30) as client:
-        client.get("/")
+    page, _, key = address.partition("#key=")
+    with httpx.Client(base_url=page, trust_env=False, timeout=30) as client:
+        client.post("/page/session/link", json={"code": key}).raise_for_status()
         for name, path in paths.items():
             times_ms = []
             for _ in range(_REPEATS):

@@ -7,13 +7,13 @@ from fastapi import Header, HTTPException, Path, Query, Request, Response
 from fastapi.responses import JSONResponse
 
 from edgesleep.model import load_model, shipped_names
-from edgesleep.server import replies, streams, uploading
+from edgesleep.server import night_views, replies, streams, uploading
 from edgesleep.server.access import Store, bearer_token, own_night, ready_to_learn
 from edgesleep.server.admission import Sleeper, Stream
 from edgesleep.server.bodies import NewCorrection, NightChanges
-from edgesleep.server.page import is_live
+from edgesleep.server.night_views import is_live
 from edgesleep.server.replies import errors
-from edgesleep.server.routing import OF_A_BODY, OF_A_NIGHT, NightId, v1_router
+from edgesleep.server.routing import OF_A_BODY, OF_A_NIGHT, After, NightId, v1_router
 from edgesleep.server.uploading import Json
 from edgesleep.signals.sources import SOURCES
 from edgesleep.store import epochs, learning, nights, reviews, sleepers, trends, uploads
@@ -22,7 +22,6 @@ from edgesleep.store.uploads import ConflictError
 
 router = v1_router()
 
-After = Annotated[int, Query(ge=0, le=LARGEST_ID, description="A `cursor`: leave out this many states.")]
 
 _EVENTS = {
     "description": "The stream.",
@@ -107,12 +106,12 @@ def read_night(database: Store, sleeper: Sleeper, night_id: NightId) -> Response
 
 @router.patch("/nights/{night_id}", response_model=replies.Night, responses=OF_A_BODY | errors(404))
 def edit_night(database: Store, sleeper: Sleeper, night_id: NightId, changes: NightChanges) -> Response:
-    """Correct a night's bedtime or rising, call it a nap, or give it a note, whether or not it is finished.
+    """Correct a night's bedtime or rising, call it a nap, or set its note or zone, finished or not.
 
     Its summary changes at once. No state does. The request is safe to retry.
     """
     with database.write() as connection:
-        reviews.edit(connection, own_night(connection, sleeper, night_id, lock=True), **changes.given())
+        night_views.edit(connection, own_night(connection, sleeper, night_id, lock=True), changes)
         return JSONResponse(uploading.describe(connection, uploading.load(connection, sleeper, night_id)))
 
 

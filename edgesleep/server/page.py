@@ -1,29 +1,23 @@
 """The routes behind the page. They are not a public API, and change with it."""
 
-import time
 import zlib
 from dataclasses import asdict
 from datetime import datetime, timedelta
-from itertools import groupby
-from typing import Annotated, Literal
+from typing import Annotated
 from zoneinfo import ZoneInfo
 
 import sqlalchemy as sa
 from fastapi import APIRouter, Body, HTTPException, Query, Request, Response
 from fastapi.responses import JSONResponse
 
-from edgesleep.report import chart, html, hypnogram
-from edgesleep.scoring import timeline
-from edgesleep.scoring.hindsight import Night
-from edgesleep.scoring.staging import with_stages
-from edgesleep.scoring.timeline import Timeline
-from edgesleep.scoring.tracing import Entry
-from edgesleep.server import access, page_controls
+from edgesleep.report import hypnogram
+from edgesleep.server import access, night_views, page_controls
 from edgesleep.server.access import PAGE, Store, own_night
 from edgesleep.server.bodies import NightChanges
-from edgesleep.server.page_controls import STALE_S, Sleeper, bedside_status
+from edgesleep.server.night_views import is_live
+from edgesleep.server.page_controls import Sleeper, bedside_status
 from edgesleep.server.uploading import Json
-from edgesleep.store import epochs, export, learning, nights, preferences, requests, reviews, trends
+from edgesleep.store import epochs, learning, nights, preferences, requests, reviews, trends
 from edgesleep.store.nights import StoredNight
 from edgesleep.store.schema import LARGEST_ID
 
@@ -34,12 +28,6 @@ _Cursor = Annotated[int, Query(ge=0, le=LARGEST_ID)]
 _Epoch = Annotated[int, Body(ge=0, le=LARGEST_ID)]
 
 _NIGHTS_A_PAGE = 14
-_MEDIA_TYPES = {
-    "csv": "text/csv",
-    "json": "application/json",
-    "edf": "application/octet-stream",
-    "html": "text/html",
-}
 
 
 @router.get("/now")
@@ -58,7 +46,7 @@ def now(request: Request, database: Store, sleeper: Sleeper) -> Json:
         "requests": [one.kind for one in waiting],
         "night": latest and latest.id,
         "recent": [[night.id, night.finished, _edition(night)] for night in recent],
-        "signed_in": access.COOKIE in request.cookies,
+        "signed_in": request.app.state.cookie in request.cookies,
     }
 
 
@@ -105,7 +93,7 @@ def night_states(database: Store, sleeper: Sleeper, night_id: int, after: _Curso
             "marks": [asdict(mark) for mark in reviews.marks(connection, night)],
             "cursor": after + len(entries),
             "layout": hypnogram.as_json(entry.state for entry in whole) if whole else None,  # None: as it was
-            "hindsight": found and _hindsight(connection, night, found, whole),
+            "hindsight": found and night_views.hindsight(connection, night, found, whole),
             "states": [
                 {name: getattr(entry.state, name) for name in ("epoch", "state", "stage", "final")}
                 | {"counts": entry.counts and round(entry.counts, 1), "bpm": entry.bpm and round(entry.bpm)}
@@ -117,24 +105,15 @@ def night_states(database: Store, sleeper: Sleeper, night_id: int, after: _Curso
 
 
 @router.get("/nights/{night_id}/export/{kind}")
-def export_night(
-    database: Store, sleeper: Sleeper, night_id: int, kind: Literal["csv", "json", "edf", "html"]
-) -> Response:
-    with database.read() as connection:
-        contents = export.load(connection, own_night(connection, sleeper, night_id))
-    try:
-        file = _report(contents) if kind == "html" else export.FORMATS[kind](contents)
-    except ModuleNotFoundError as error:
-        raise HTTPException(409, f"this export needs {error.name}, which the server does not have") from None
-    saved_as = {"content-disposition": f'attachment; filename="night-{night_id}.{kind}"'}
-    return Response(file, headers=saved_as, media_type=_MEDIA_TYPES[kind])
+def export_night(database: Store, sleeper: Sleeper, night_id: int, kind: night_views.FileKind) -> Response:
+    return night_views.download(database, sleeper, night_id, kind)
 
 
 @router.patch("/nights/{night_id}")
 def edit_night(database: Store, sleeper: Sleeper, night_id: int, changes: NightChanges) -> Json:
     with database.write() as connection:
         night = own_night(connection, sleeper, night_id, lock=True)
-        return _describe(connection, reviews.edit(connection, night, **changes.given()))[0]
+        return _describe(connection, night_views.edit(connection, night, changes))[0]
 
 
 @router.delete("/nights/{night_id}", status_code=204)
@@ -171,10 +150,6 @@ def remove_mark(request: Request, database: Store, sleeper: Sleeper, night_id: i
         learning.remove_mark(connection, night, mark_id, models=models)
 
 
-def is_live(night: StoredNight) -> bool:
-    return not night.finished and time.time() - night.updated <= STALE_S
-
-
 def _edition(night: StoredNight) -> int:
     """A number that changes when the night is corrected or moved."""
     shown = (night.start, night.bedtime_s, night.rising_s, night.nap, night.note, night.summary)
@@ -192,24 +167,3 @@ def _describe(connection: sa.Connection, *page: StoredNight) -> list[Json]:
         described | {"evening": _evening(night, described["nap"]), "live": is_live(night)}
         for night, described in zip(page, trends.describe(connection, page), strict=True)
     ]
-
-
-def _hindsight(connection: sa.Connection, night: StoredNight, found: Night, entries: list[Entry]) -> Json:
-    """``runs`` go from bedtime to rising, but a table's stretch, in ``not_worn``, may lie outside them."""
-    line = Timeline.of(entries, reviews.marks(connection, night))
-    staged = False
-    if preferences.get(connection, night.sleeper_id).stages:
-        found = with_stages(found, epochs.features(connection, night), night.prior)
-        staged = any(state.stage for state in found.states)
-    runs = [list(run) for _, run in groupby(found.states, lambda state: (state.state, state.stage))]
-    return {
-        "runs": [[run[0].epoch, run[-1].epoch, run[0].state, run[0].stage] for run in runs],
-        "not_worn": [[line.origin + at for at in run] for run in timeline.runs(line.names == "not_worn")],
-        "staged": staged,
-        "stage_min": found.summary.stage_min if staged else None,
-    }
-
-
-def _report(contents: export.WholeNight) -> bytes:
-    night = contents.night
-    return html.render(chart.lay_out(night.name, contents.entries, contents.reviewed, night.note))

@@ -10,6 +10,7 @@ from fastapi.responses import HTMLResponse
 from pydantic.json_schema import models_json_schema
 
 from edgesleep.server.bodies import Batch
+from edgesleep.server.cross_origin import ADMIN
 from edgesleep.server.replies import Problem
 from edgesleep.server.uploading import Json
 from edgesleep.settings import Api
@@ -23,7 +24,8 @@ Start a night, upload its samples in numbered batches, one after another, and fi
 the states of the 30 s epochs that the batch completed. Stamps are seconds from the start of the night, \
 and rise from batch to batch. Keep a batch until it is acknowledged; sending it twice does no harm.
 
-Every route under `/v1` needs `Authorization: Bearer TOKEN`, and reaches only that user's nights. Send \
+Every route under `/v1` needs `Authorization: Bearer TOKEN`, and reaches only that user's nights. Those \
+under `/v1/admin` take an administrator's token instead, which no other route accepts. Send \
 bodies as `application/json`. Errors are `application/problem+json`. Replies may gain fields: ignore those \
 that you do not know.
 
@@ -33,6 +35,7 @@ finished for you after {0.abandon_hours:g} h without a batch. A user may have {0
 nights, and on each replica {0.streams} streams, {0.requests_at_once} requests at once and {1} requests a \
 minute."""
 _BEARER = {"type": "http", "scheme": "bearer", "description": "A token from `edgesleep tokens create`."}
+_ADMINISTRATOR = _BEARER | {"description": "A token from `edgesleep tokens create --admin`."}
 _BOUNDS = {
     "minimum": "from",
     "maximum": "up to",
@@ -57,10 +60,11 @@ def document(app: FastAPI, limits: Api) -> Json:
         [(Batch, "validation"), (Problem, "validation")], ref_template="#/components/schemas/{model}"
     )
     spec["components"]["schemas"] |= unseen["$defs"]
-    spec["components"]["securitySchemes"] = {"token": _BEARER}
+    spec["components"]["securitySchemes"] = {"token": _BEARER, "administrator": _ADMINISTRATOR}
     for path, operations in spec["paths"].items():
+        scheme = "administrator" if path.startswith(f"{ADMIN}/") else "token"
         for operation in operations.values():
-            operation["security"] = [{"token": []}] if path.startswith("/v1/") else []
+            operation["security"] = [{scheme: []}] if path.startswith("/v1/") else []
     return spec
 
 
@@ -123,7 +127,10 @@ def _object(name: str, schema: Json) -> str:
 
 
 def _content(holder: Json) -> str:
-    return ", ".join(_kind(content["schema"]) for content in holder.get("content", {}).values())
+    return ", ".join(
+        _kind(content["schema"]) if "schema" in content else escape(media_type)
+        for media_type, content in holder.get("content", {}).items()
+    )
 
 
 def _kind(schema: Json) -> str:

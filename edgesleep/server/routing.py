@@ -2,16 +2,24 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Path
+from fastapi import APIRouter, Path, Query
+from pydantic import BaseModel, ConfigDict
 
 from edgesleep.server.admission import Admitted
 from edgesleep.server.replies import errors
 from edgesleep.store.schema import LARGEST_ID
 
 NightId = Annotated[int, Path(ge=0, le=LARGEST_ID, description="The night's `id`.", examples=[1])]
+After = Annotated[int, Query(ge=0, le=LARGEST_ID, description="A `cursor`: leave out this many states.")]
 
 OF_A_NIGHT = errors(404, 422)
 OF_A_BODY = errors(400, 408, 413, 415, 422)
+
+
+class Described(BaseModel):
+    """Its fields' docstrings go into the OpenAPI document."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
 
 
 def v1_router() -> APIRouter:

@@ -21,11 +21,19 @@ def create(connection: sa.Connection, sleeper_id: int) -> tuple[str, float]:
     return code, expires
 
 
-def redeem(connection: sa.Connection, code: str) -> str | None:
-    """A new token for the code's sleeper, or None if the code is unknown, expired or used."""
+def owner(connection: sa.Connection, code: str) -> int | None:
+    """The id of the code's sleeper, or None if the code is unknown, expired or used."""
     valid = (sign_ins.c.digest == tokens.digest(code)) & (sign_ins.c.expires > time.time())
-    sleeper_id = connection.scalar(sa.select(sign_ins.c.sleeper_id).where(valid))
+    return connection.scalar(sa.select(sign_ins.c.sleeper_id).where(valid))
+
+
+def redeem(connection: sa.Connection, code: str) -> str | None:
+    """A new token for the code's `owner`, if it has one."""
+    sleeper_id, spend = (
+        owner(connection, code),
+        sign_ins.delete().where(sign_ins.c.digest == tokens.digest(code)),
+    )
     # Several replicas may have read the row, but only one can delete it.
-    if sleeper_id is None or not connection.execute(sign_ins.delete().where(valid)).rowcount:
+    if sleeper_id is None or not connection.execute(spend).rowcount:
         return None
     return tokens.create(connection, sleeper_id)[1]

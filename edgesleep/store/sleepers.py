@@ -12,6 +12,18 @@ def find(connection: sa.Connection, name: str) -> int | None:
     return connection.scalar(sa.select(sleepers.c.id).where(sleepers.c.name == name))
 
 
+def exists(connection: sa.Connection, sleeper_id: int) -> bool:
+    return connection.scalar(sa.select(sleepers.c.id).where(sleepers.c.id == sleeper_id)) is not None
+
+
+def listed(connection: sa.Connection, after: int, limit: int, name: str | None) -> list[dict[str, Any]]:
+    """The ``id`` and ``name`` of those whose id is above ``after``, or only of the one so named."""
+    query = sa.select(sleepers.c.id, sleepers.c.name).where(sleepers.c.id > after)
+    if name is not None:
+        query = query.where(sleepers.c.name == name)
+    return [row._asdict() for row in connection.execute(query.order_by(sleepers.c.id).limit(limit))]
+
+
 def ensure(connection: sa.Connection, name: str) -> int:
     """The id of the sleeper of this name, who is added if new."""
     if find(connection, name) is None:
@@ -43,8 +55,8 @@ def lock(connection: sa.Connection, sleeper_id: int) -> bool:
     return connection.scalar(query.with_for_update(key_share=True)) is not None
 
 
-def delete(connection: sa.Connection, sleeper_id: int) -> None:
-    """With their tokens, profile and nights."""
+def delete(connection: sa.Connection, sleeper_id: int) -> bool:
+    """With their tokens, profile and nights. False if there was no such sleeper."""
     # Nights first: every other writer locks a night before its sleeper, and the reverse would deadlock.
     connection.execute(nights.delete().where(nights.c.sleeper_id == sleeper_id))
-    connection.execute(sleepers.delete().where(sleepers.c.id == sleeper_id))
+    return bool(connection.execute(sleepers.delete().where(sleepers.c.id == sleeper_id)).rowcount)

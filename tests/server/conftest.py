@@ -14,7 +14,9 @@ def database(tmp_path):
 
 @pytest.fixture
 def client(database):
+    """Someone at the machine, who has opened the address that `serve` printed."""
     with served(database) as client:
+        client.post("/page/session/link", json={"code": client.app.state.local_key}).raise_for_status()
         yield client
 
 

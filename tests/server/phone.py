@@ -4,7 +4,7 @@ import json
 from contextlib import contextmanager
 from dataclasses import fields
 
-from edgesleep.store import schema
+from edgesleep.store import schema, tokens
 from tests import nights as signals
 from tests.server.serving import add_token, served
 
@@ -18,6 +18,11 @@ SAMPLES = signals.everything(20)
 
 def bearer(token):
     return {"authorization": f"Bearer {token}"}
+
+
+def administrator(database):
+    with database.write() as connection:
+        return bearer(tokens.create_administrator(connection)[1])
 
 
 @contextmanager

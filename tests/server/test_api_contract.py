@@ -6,39 +6,61 @@ import re
 import shutil
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
 
 import httpx
 import pytest
 
 from edgesleep.server import reference
-from tests.server.phone import bearer, signed_in, start, upload
+from tests.server.phone import administrator, bearer, signed_in, start, upload
 from tests.server.serving import add_token
+from tests.server.test_api_isolation import walk
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+# An open night's stream never ends, and deleting the user would end the run.
+NOT_FUZZED = ("follow_states", "delete_user")
 
 
-def test_schemathesis_finds_no_server_error_and_no_undocumented_reply(database, tmp_path):
+def test_schemathesis_finds_no_server_error_and_no_undocumented_reply_on_any_route(database, tmp_path):
     with signed_in(database, requests_per_minute=0, open_nights=10_000) as phone:
         for _ in range(3):
             upload(phone, night := start(phone), 1, 0, 400)
         phone.post(f"{night}/finish")  # so that the trends hold something
-        command = [
-            *(sys.executable, "-m", "schemathesis.cli", "run", f"{phone.base_url}openapi.json"),
-            *("--header", f"Authorization: {phone.headers['authorization']}", "--checks", CHECKS),
-            *("--seed", "1", "--max-examples", "15", "--phases", "examples,fuzzing", "--no-shrink"),
-            *("--generation-database", "none", "--suppress-health-check", "all"),
-            # An open night's stream never ends, and deleting the user would end the run.
-            *("--exclude-operation-id", "follow_states", "--exclude-operation-id", "delete_user"),
-        ]
-        environment = os.environ | {"NO_PROXY": "127.0.0.1", "no_proxy": "127.0.0.1"}
-        run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
-        metrics = phone.get("/metrics").text
-    assert run.returncode == 0, run.stdout + run.stderr
-    assert 'route="/v1/nights",status="422"' in metrics
-    assert 'method="PATCH",route="/v1/nights/{night_id}",status="200"' in metrics
-    assert 'route="/v1/trends",status="200"' in metrics
-    assert 'status="5' not in metrics
+        spec = phone.get("/openapi.json").json()
+        prepared = answered(phone)
+        # Users go last, since an administrator may delete the one who owns the nights.
+        for which, headers in (("exclude", phone.headers), ("include", administrator(database))):
+            command = [
+                *(sys.executable, "-m", "schemathesis.cli", "run", f"{phone.base_url}openapi.json"),
+                *("--header", f"Authorization: {headers['authorization']}", "--checks", CHECKS),
+                *("--seed", "1", "--max-examples", "15", "--phases", "examples,fuzzing", "--no-shrink"),
+                *("--generation-database", "none", "--suppress-health-check", "all"),
+                *(f"--{which}-path-regex", "^/v1/admin/"),
+                *(f"--exclude-operation-id={name}" for name in NOT_FUZZED),
+            ]
+            environment = os.environ | {"NO_PROXY": "127.0.0.1", "no_proxy": "127.0.0.1"}
+            run = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+            assert run.returncode == 0, run.stdout + run.stderr
+        fuzzed = set(answered(phone) - prepared)
+    described = {
+        (method.upper(), path)
+        for path, methods in spec["paths"].items()
+        for method, operation in methods.items()
+        if path.startswith("/v1/") and operation["operationId"] not in NOT_FUZZED
+    }
+    served = {route for route in walk(phone.app.routes) if route[1].startswith("/v1/")}
+    assert len(served - described) == len(NOT_FUZZED)  # no route is hidden from the document
+    assert not described - {(method, path) for method, path, status in fuzzed if status != "401"}
+    assert ("POST", "/v1/nights", "422") in fuzzed
+    assert {("PATCH", "/v1/nights/{night_id}", "200"), ("GET", "/v1/trends", "200")} <= fuzzed
+    assert not [reply for reply in fuzzed if reply[2] >= "500" or reply[2] in ("401", "429")]
+
+
+def answered(client):
+    """How many replies there have been, by method, route and status."""
+    counted = r'requests_total\{method="(\w+)",route="(.*?)",status="(\d+)"\} (\d+)'
+    return Counter({tuple(reply): int(n) for *reply, n in re.findall(counted, client.get("/metrics").text)})
 
 
 def test_the_document_describes_every_route_field_and_error(client):

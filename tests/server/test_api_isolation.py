@@ -5,8 +5,8 @@ import pytest
 from edgesleep.server.app import create_app
 from edgesleep.settings import Settings
 from edgesleep.store import preferences, sleepers
-from tests.server.phone import NEW, batch, bearer, dump, start, upload
-from tests.server.serving import add_token
+from tests.server.phone import NEW, administrator, batch, bearer, dump, start, upload
+from tests.server.serving import add_token, served
 
 OPEN = {"/", "/static", "/docs", "/docs.css", "/openapi.json", "/healthz", "/readyz", "/metrics"}
 WITHOUT_TOKEN = {("DELETE", "/page/session"), ("POST", "/page/session/link")}  # signing out; in, by a code
@@ -21,7 +21,10 @@ BODIES = {
     "baselines": {"on": True},
     "{night_id}": {"note": "mine now", "nap": True},
     "preferences": {"goal_min": 400},
+    "profile": {"sensitivity": 0.5},
+    "users": {"name": "new"},
 }
+ADMIN = "/v1/admin/"
 
 
 def walk(routes, prefix=""):
@@ -30,6 +33,13 @@ def walk(routes, prefix=""):
             yield from walk(included.routes, prefix + route.include_context.prefix)
         else:
             yield from ((method, prefix + route.path) for method in getattr(route, "methods", ["GET"]))
+
+
+@pytest.fixture
+def public(database):
+    """With no limit on failures, so that each refusal is the route's own."""
+    with served(database, failed_sign_ins_per_minute=0) as client:
+        yield client
 
 
 @pytest.fixture
@@ -57,10 +67,11 @@ def owned(database, phone):
 
 def ask(client, method, path, headers, night_id=1):
     body = BODIES.get(path.rpartition("/")[2]) if method in ("POST", "PUT", "PATCH") else None
+    ids = {"mark_id": 1, "correction_id": 1, "user_id": 1, "token_id": "0" * 12}
     client.cookies.clear()
     return client.request(
         method,
-        path.format(night_id=night_id, mark_id=1, correction_id=1, kind="csv" if "export" in path else "up"),
+        path.format(night_id=night_id, kind="csv" if "export" in path else "up", **ids),
         json=body,
         headers=headers,
     )
@@ -72,6 +83,18 @@ def test_no_token_or_a_wrong_one_is_refused_on_every_route(database, public, rou
             routes, 401
         )
     assert dump(database) == owned
+
+
+def test_an_administrators_token_opens_its_own_routes_alone_and_they_show_no_night(
+    database, public, routes, owned
+):
+    headers = administrator(database)
+    cookie = {"cookie": f"edgesleep_token={headers['authorization'].split()[1]}"}
+    for method, path in sorted(routes, key=lambda route: route[0] == "DELETE"):
+        reply = ask(public, method, path, headers)
+        assert (reply.status_code != 401) == path.startswith(ADMIN), (method, path)
+        assert SECRET not in reply.text
+        assert ask(public, method, path, cookie).status_code == 401
 
 
 def test_loopback_and_the_pages_cookie_do_not_open_the_api(database, client, routes):
@@ -86,7 +109,7 @@ def test_a_second_user_reaches_nothing_of_the_first_on_any_route(database, publi
         headers = bearer(add_token(database, "second")[1])
         reply = ask(public, method, path, headers)
         expected = (404,) if "{night_id}" in path else (409,) if "bedside" in path else (200, 201, 204)
-        assert reply.status_code in expected, (method, path)
+        assert reply.status_code in ((401,) if path.startswith(ADMIN) else expected), (method, path)
         if path.endswith("/trends"):
             assert reply.json()["nights"] == reply.json()["naps"] == []
         assert SECRET not in reply.text

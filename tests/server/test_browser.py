@@ -13,7 +13,7 @@ from selenium.webdriver.support.select import Select
 from selenium.webdriver.support.wait import WebDriverWait
 
 from edgesleep.scoring.tracing import TracingMonitor
-from edgesleep.server.access import COOKIE
+from edgesleep.server.access import COOKIE, invitation
 from edgesleep.store import requests, sign_ins, sleepers, writer
 from edgesleep.store.database import Database
 from tests import nights as signals
@@ -396,7 +396,7 @@ def test_the_alarm_is_set_with_weekdays_and_says_when_the_device_has_it(page):
 
 
 def test_a_sensor_is_chosen_from_those_in_range(page):
-    sensors = [{"name": f"H10 {n}", "address": f"AA:0{n}", "rssi": -45 * n} for n in (1, 2)]
+    sensors = [{"name": f"H10 {n}", "address": f"AA:0{n}", "rssi_dbm": -45 * n} for n in (1, 2)]
     page.report(reason="Bluetooth is off: switch it on")
     page.open()
     page.shows("switch it on", "#advice")
@@ -471,10 +471,16 @@ def test_the_browser_takes_the_manifest_and_its_icons_have_their_sizes(page):
         assert (image.format, f"{image.width}x{image.height}") == ("PNG", size)
 
 
-def test_the_page_says_when_the_server_has_gone(database, page):
-    with served(database) as client:
-        page.browser.get(str(client.base_url))
+def test_the_printed_address_signs_in_without_a_tap_and_the_page_says_when_the_server_has_gone(
+    database, page
+):
+    with served(database, failed_sign_ins_per_minute=1) as client:
+        address = str(client.base_url)
+        page.browser.get(f"{address}#key=of-an-earlier-run")
+        page.shows("open the whole address", "#sign-in")
+        page.browser.get(invitation(client.app, address))
         page.shows("No nights yet")
+        assert page.browser.current_url == address
     page.look_again()
     page.shows("Not up to date")
     assert page.text("#link") == ""

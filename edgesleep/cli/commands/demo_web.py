@@ -20,7 +20,7 @@ from edgesleep import settings
 from edgesleep.cli.terminal.messages import note
 from edgesleep.samples import EPOCH_S, Chunk
 from edgesleep.scoring.tracing import Entry, TracingMonitor
-from edgesleep.server import app
+from edgesleep.server import access, app
 from edgesleep.states import State
 from edgesleep.store import preferences, requests, reviews, sleepers, writer
 from edgesleep.store.database import Database
@@ -64,8 +64,10 @@ def serve(args: argparse.Namespace, blocks: Blocks) -> None:
         # `any` takes a step after each wait, until the night ends or the wait is cut short.
         job = pool.submit(any, (stop.wait(EPOCH_S / (args.speed or _SPEED)) for _ in steps))
         try:
-            note(f"serving simulated nights on {app.url(listener)}")
-            app.serve(app.create_app(database, shown), listener)
+            page = app.create_app(database, shown)
+            page.state.cookie = "edgesleep_demo"  # or it would sign the browser out of the real nights
+            note(f"serving simulated nights on {access.invitation(page, app.url(listener))}")
+            app.serve(page, listener)
         finally:
             stop.set()
         job.result()

@@ -26,6 +26,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             action.add_argument("id", metavar="ID", help="as `tokens list` shows it")
         else:
             action.add_argument("--json", action="store_true", help="print JSON")
+        if name in ("create", "list"):
+            action.add_argument(
+                "--admin",
+                action="store_true",
+                help="for an administrator instead, who can make a token for any sleeper through the API",
+            )
         if name == "link":
             action.add_argument(
                 "--url", help="the page's address (default: from server.host and server.port)"
@@ -42,8 +48,17 @@ def run(args: argparse.Namespace) -> None:
     if args.action == "link":
         _link(settings, args.url, args.json)
         return
+    admin = getattr(args, "admin", False)
+    if admin and args.sleeper is not None:
+        raise OptionError("an administrator's token belongs to no sleeper: give --admin or --sleeper")
     with Database(settings.database) as database:
-        if args.action == "create":
+        if args.action == "create" and admin:
+            with database.write() as connection:
+                token_id, token = tokens.create_administrator(connection)
+            print(json.dumps({"id": token_id, "token": token}) if args.json else token)
+            note(f"made administrator's token {token_id}; it cannot be shown again")
+            note("it can delete any user, and issue a token that reads their nights: keep it on your server")
+        elif args.action == "create":
             with database.write() as connection:
                 token_id, token = tokens.create(connection, sleepers.ensure(connection, settings.sleeper))
             made = {"id": token_id, "sleeper": settings.sleeper, "token": token}
@@ -57,7 +72,10 @@ def run(args: argparse.Namespace) -> None:
         else:
             with database.read() as connection:
                 rows = [row for row in tokens.issued(connection) if args.sleeper in (None, row["sleeper"])]
-            _show(rows, args.json)
+                administrators = tokens.issued_to_administrators(connection)
+            _show(administrators if admin else rows, args.json, " --admin" * admin)
+            if administrators and not admin:
+                note("there are also administrators' tokens: `edgesleep tokens list --admin` shows them")
 
 
 def _link(settings: Settings, url: str | None, as_json: bool) -> None:
@@ -88,10 +106,14 @@ def _link(settings: Settings, url: str | None, as_json: bool) -> None:
         note('only this computer can open it; for a phone, set server.host to "0.0.0.0", or give --url')
 
 
-def _show(rows: list[dict[str, str]], as_json: bool) -> None:
+def _show(rows: list[dict[str, str]], as_json: bool, flag: str) -> None:
     if as_json:
         print(json.dumps(rows))
     elif rows:
-        print("\n".join(f"{row['id']}  {row['created']}  {printable(row['sleeper'])}" for row in rows))
+        print(
+            "\n".join(
+                f"{row['id']}  {row['created']}  {printable(row.get('sleeper', ''))}".rstrip() for row in rows
+            )
+        )
     else:
-        note("no tokens yet: `edgesleep tokens create` makes one")
+        note(f"no tokens yet: `edgesleep tokens create{flag}` makes one")

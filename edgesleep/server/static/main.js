@@ -6,7 +6,7 @@ import { showLink, showSensors, showTonight } from "./bedside.js";
 import { $, differs, notice, say } from "./dom.js";
 import { showHistory } from "./history.js";
 import { showNight } from "./night.js";
-import { invited } from "./session.js";
+import { invited, useKey } from "./session.js";
 import { showGoal, showScoring } from "./settings.js";
 import { showTrends } from "./trends.js";
 
@@ -33,6 +33,7 @@ function showSteps(ids, chosen) {
 }
 
 async function load() {
+  await useKey();
   if (invited()) return showView(null);
   const hash = location.hash.slice(1), view = Object.hasOwn(VIEWS, hash) ? hash : "night", seen = changes;
   const now = await get("now"), { preferences } = now;
@@ -59,11 +60,12 @@ function failed(error) {
   changes++; // so that whatever was not drawn is drawn next time
   say("#link", "");
   notice("#advice", "");
-  if (error.status === 401) {
+  const signedOut = [401, 429].includes(error.status); // only a wrong token is ever limited
+  if (signedOut) {
     showView(null);
     $("#sign-in").hidden = false;
   } else if (error.status === 404) location.hash = "";
-  notice("#offline", [401, 404].includes(error.status) ? "" : `Not up to date: ${error.message}. Trying again.`);
+  notice("#offline", signedOut || error.status === 404 ? "" : `Not up to date: ${error.message}. Trying again.`);
 }
 
 // One at a time, so that a slow reply cannot overwrite a later one.

@@ -1,11 +1,22 @@
-// Signing in, by a single-use link or a token, and out.
+// Signing in, by a link or a token, and out.
 
 import { call } from "./api.js";
 import { $, on } from "./dom.js";
 
 let code = null;
 
-const codeIn = (link) => link.match(/#sign-in=(.*)/)?.[1] ?? null;
+const codeIn = (link) => link.match(/#(?:sign-in|key)=(.*)/)?.[1] ?? null;
+
+// The address that `serve` prints needs no tap, since opening it does not spend its key.
+export async function useKey() {
+  if (!location.hash.startsWith("#key=")) return;
+  try {
+    await call("POST", "session/link", { code: codeIn(location.hash) });
+  } catch (error) {
+    if (!(error.status < 500)) throw error; // out of reach: the key stays for the next try
+  }
+  history.replaceState(null, "", location.pathname);
+}
 
 // Whether a link waits for its tap. Messaging apps open links to preview them, and must not spend this one.
 export function invited() {

@@ -23,8 +23,10 @@ def started(*arguments, **environment):
     command = [sys.executable, "-m", "edgesleep", *arguments, "--port", "0"]
     with subprocess.Popen(command, stderr=subprocess.PIPE, text=True, env=os.environ | environment) as child:
         try:
-            address = child.stderr.readline().split()[-1]
+            address, key = child.stderr.readline().split()[-1].split("#key=")
             with httpx.Client(base_url=address, trust_env=False, timeout=30) as client:
+                assert client.get("/page/now").status_code == 401
+                client.post("/page/session/link", json={"code": key}).raise_for_status()
                 yield client
         finally:
             child.terminate()
