@@ -126,7 +126,7 @@ class Timeline:
 
     @cached_property
     def gone(self) -> Bools:
-        """The gaps that began with the person up, or awake or active for longer than it takes to turn over."""
+        """The gaps that began with the person up, or stirring for longer than it takes to turn over."""
         gone, awake = np.zeros(len(self), bool), self.awake
         for first, stop in runs(~self.asleep & ~awake):
             woke = awake[max(first - _WOKEN - MINUTE, 0) : first].sum() >= _WOKEN and awake[first - 1]
