@@ -19,8 +19,8 @@ MINUTE = round(60 / EPOCH_S)
 """Lengths are in epochs."""
 
 _MOVING_COUNTS = 100  # on ActiGraph's scale
+_BRISK_COUNTS = 500  # half of an evening at home has as many, and little of a restless night
 _MOVING_SHARE = 0.1  # on any other: of the counts that a tenth of waking epochs exceed
-_BRISK = 5  # times as many counts: most of an evening at home has them, and little of a restless night
 _SLOW, _FAST = 1.1, 4 / 3  # multiples of the heart rate in sleep
 _EDGE = 2 * MINUTE  # how near to a gap the person must have stirred
 _WOKEN = 2 * MINUTE
@@ -73,10 +73,11 @@ class Timeline:
         up = np.array([bool(entry.up) for entry in own], dtype=bool)
         lying = np.array([entry.up is False for entry in own], dtype=bool)
         least: float = _MOVING_COUNTS
+        brisk: float = _BRISK_COUNTS
         waking = counts[(names == "wake") & (counts > 0)]
         if len(waking) and any(entry.state.model == SCALE_FREE_MODEL for entry in own):
-            least = _MOVING_SHARE * float(np.quantile(waking, 0.9))
-        line = cls(origin, own, names, counts, bpm, up, lying, counts >= least, counts < _BRISK * least)
+            least = brisk = _MOVING_SHARE * float(np.quantile(waking, 0.9))
+        line = cls(origin, own, names, counts, bpm, up, lying, counts >= least, counts < brisk)
         names = np.where(_on_a_table(line), "not_worn", names)
         for mark in marks:
             marked = slice(max(mark.first_epoch - origin, 0), max(mark.last_epoch + 1 - origin, 0))
