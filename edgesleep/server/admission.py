@@ -62,7 +62,7 @@ class Slots:
 
 
 class Backlog:
-    """The requests that a thread works on or that wait for one. A body that is on its way does not count."""
+    """Counts the requests that are being worked on or wait their turn, and refuses more than so many."""
 
     def __init__(self, most: int) -> None:
         self._most, self._count = most, 0
@@ -78,6 +78,15 @@ class Backlog:
         finally:
             self._count -= 1
 
+    @contextmanager
+    def step_out(self) -> Iterator[None]:
+        """For a request that has joined, while its body comes: slow phones must not fill the backlog."""
+        self._count -= 1
+        try:
+            yield
+        finally:
+            self._count += 1
+
 
 class Admitted(APIRoute):
     """A dependency could not do this: FastAPI reads a whole body before it runs any."""
@@ -88,13 +97,17 @@ class Admitted(APIRoute):
         async def admit(request: Request) -> Response:
             shared = request.app.state
             with shared.backlog.join():
-                sleeper = await anyio.to_thread.run_sync(bearer_sleeper, request, shared.database)
-            request.state.sleeper = sleeper
-            shared.rate.count(sleeper)
-            with shared.requests.hold(sleeper):
-                if self.body_field:
-                    request = with_body(request, await read_body(request, SMALL_BODY_BYTES))
-                return await handle(request)
+                if shared.database.is_sqlite:  # its readers never wait, and a thread costs more than the read
+                    sleeper = bearer_sleeper(request, shared.database)
+                else:
+                    sleeper = await anyio.to_thread.run_sync(bearer_sleeper, request, shared.database)
+                request.state.sleeper = sleeper
+                shared.rate.count(sleeper)
+                with shared.requests.hold(sleeper):
+                    if self.body_field:
+                        with shared.backlog.step_out():
+                            request = with_body(request, await read_body(request, SMALL_BODY_BYTES))
+                    return await handle(request)
 
         return admit
 

@@ -24,6 +24,7 @@ from edgesleep.model import load_model
 from edgesleep.server import (
     access,
     addresses,
+    admin_routes,
     api,
     operations,
     page,
@@ -32,8 +33,10 @@ from edgesleep.server import (
     sign_in,
     upload_routes,
     uploading,
+    view_routes,
 )
 from edgesleep.server.admission import Backlog, Rate, Slots
+from edgesleep.server.warm import WarmMonitors
 from edgesleep.settings import Server, Settings
 from edgesleep.store.database import Database
 
@@ -42,6 +45,7 @@ _STATIC = Path(__file__).with_name("static")
 _SCORERS = 4  # they share one interpreter lock: more would only slow whichever holds the database's
 _SWEEP_S = 600
 _GRACE_S = 5
+_YOUNG_OBJECTS = 5000  # a batch's lists come and go below this, so they start no collection
 
 
 def create_app(database: Database, settings: Settings) -> FastAPI:
@@ -63,13 +67,14 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
     app.state.requests = Slots(settings.api.requests_at_once, "requests")
     app.state.streams = Slots(settings.api.streams, "streams")
     app.state.backlog = Backlog(settings.api.backlog)
+    app.state.warm = WarmMonitors(settings.api.warm_megabytes)
     app.state.scorers = anyio.CapacityLimiter(_SCORERS)
     app.state.metrics = operations.Metrics()
     app.state.stopping = threading.Event()
     access.install(app)
     app.add_middleware(operations.Measured, metrics=app.state.metrics)
     problems.install(app)
-    for routes in (upload_routes, api, operations, reference, sign_in, page):
+    for routes in (upload_routes, api, view_routes, admin_routes, operations, reference, sign_in, page):
         app.include_router(routes.router)
     app.mount("/static", StaticFiles(directory=_STATIC))
 
@@ -112,6 +117,7 @@ def serve(app: FastAPI, listener: socket.socket) -> None:
         timeout_graceful_shutdown=_GRACE_S,
     )
     gc.freeze()  # or each full collection would walk every imported module, and stall all requests
+    gc.set_threshold(_YOUNG_OBJECTS)
     _Server(config).run([listener])
 
 
@@ -137,6 +143,7 @@ def _sweep(app: FastAPI) -> None:
     shared, hours = app.state, app.state.settings.api.abandon_hours
     # Waiting first gives phones the time to come back after the server itself was away.
     while not shared.stopping.wait(min(_SWEEP_S, hours * 3600 / 4)):
+        shared.warm.drop_idle()
         try:
             shared.metrics.abandoned.inc(uploading.finish_abandoned(shared.database, hours, shared.stopping))
         except StoreError as error:

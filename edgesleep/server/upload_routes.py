@@ -37,12 +37,13 @@ async def upload_batch(request: Request, sleeper: Sleeper, night_id: NightId) ->
     A refused batch changes nothing, and its number stays free.
     """
     shared, limits = request.app.state, request.app.state.settings.api
-    body = await read_body(request, limits.body_bytes, ("identity", "gzip"))
+    with shared.backlog.step_out():
+        body = await read_body(request, limits.body_bytes, ("identity", "gzip"))
 
     def score() -> Response:
         plain = inflate(body, limits.body_bytes) if encoding(request) == "gzip" else body
         sent = parse_batch(plain, limits)
-        return JSONResponse(uploading.push(shared.database, sleeper, night_id, sent, limits))
+        return JSONResponse(uploading.push(shared.database, shared.warm, sleeper, night_id, sent, limits))
 
     return await anyio.to_thread.run_sync(score, limiter=shared.scorers)
 

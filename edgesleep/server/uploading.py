@@ -1,4 +1,4 @@
-"""Starting, feeding and finishing an uploaded night, with no state kept between requests.
+"""Starting, feeding and finishing an uploaded night. The database holds all of it, so any replica can go on.
 
 Scoring holds no lock. Its result is committed with the night's row locked, and only if the night is still as
 it was read; the loser of a race reads it again, and then usually finds that its request is a repeat.
@@ -8,6 +8,7 @@ import logging
 import threading
 import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -18,9 +19,11 @@ from edgesleep.errors import CheckpointError, EdgesleepError, ModelError, Sample
 from edgesleep.scoring.tracing import Entry
 from edgesleep.server import bodies, losses
 from edgesleep.server.waiting import WaitingMonitor
+from edgesleep.server.warm import Position, WarmMonitors
 from edgesleep.settings import Api
-from edgesleep.store import epochs, held, nights, sleepers, trends, uploads, writer
+from edgesleep.store import epochs, held, nights, sleepers, trends, unsaved, uploads, writer
 from edgesleep.store.database import Database
+from edgesleep.store.nights import StoredNight
 from edgesleep.store.uploads import ConflictError, Receipt, Upload
 
 Json = dict[str, Any]
@@ -28,6 +31,9 @@ Json = dict[str, Any]
 _log = logging.getLogger(__name__)
 _CHECKPOINT_BYTES = 4 * 2**20  # samples whose stamps barely advance would pile up in it without end
 _HELD_BATCHES = 8  # by default 2,000,000 samples, which is 11 h of acceleration at 50 Hz, or 64 MB
+# These bound what a replica must push again when it restores a night.
+_SAVE_EVERY = 10  # batches
+_UNSAVED_SAMPLES, _UNSAVED_STATES = 2000, 8  # in each
 
 
 def start(database: Database, sleeper: int, new: bodies.NewNight, limits: Api) -> Json:
@@ -54,43 +60,73 @@ def start(database: Database, sleeper: int, new: bodies.NewNight, limits: Api) -
         return describe(connection, Upload(writer.append(connection, night, [], checkpoint), False, 1, None))
 
 
-def push(database: Database, sleeper: int, night_id: int, sent: bodies.Sent, limits: Api) -> Json:
+def push(
+    database: Database, warm: WarmMonitors, sleeper: int, night_id: int, sent: bodies.Sent, limits: Api
+) -> Json:
     sequence = sent.sequence
+    if guess := warm.take(sleeper, night_id, sequence):
+        with suppress(SampleError, ConflictError, HTTPException):  # only the stored night may refuse a batch
+            save = (night_id + sequence) % _SAVE_EVERY == 0  # nights that began together take turns
+            if answer := _score(database, warm, guess, sent, limits, save=save):
+                return answer
     while True:
         with database.read() as connection:
             upload = load(connection, sleeper, night_id)
             night, expected = upload.night, _next_sequence(upload)
             as_sent = sent.timed(night.start, limits)
-            chunks = [bodies.oldest_first(chunk) for chunk in as_sent]
-            digest = bodies.digest(chunks)
             if sequence < expected and (receipt := uploads.receipt(connection, night, sequence)):
-                if receipt.digest not in (digest, bodies.digest(as_sent)):  # earlier releases did not sort
+                digests = map(bodies.digest, ([bodies.oldest_first(chunk) for chunk in as_sent], as_sent))
+                if receipt.digest not in digests:  # earlier releases did not sort
                     raise ConflictError("sequence_used", f"batch {sequence} held other samples", expected)
                 count = receipt.states_after - receipt.states_before
                 return _answer(receipt, epochs.read(connection, night, receipt.states_before, count))
         _refuse_unless_next(upload, sequence, expected)
-        monitor = _monitor(database, upload)
-        dropped, was_held = monitor.dropped, monitor.held
-        monitor.push(*chunks)
-        moves = monitor.set_aside()
-        if monitor.held > max(was_held, _HELD_BATCHES * limits.batch_samples):
-            raise _too_much_held(monitor, limits)
-        entries, checkpoint = monitor.entries(), epochs.pack(monitor.save())
+        # Saving now spares a night that goes from replica to replica the pushing of its batches twice.
+        stored = Position(night, sequence, _monitor(database, upload), len(upload.checkpoint or b""))
+        if answer := _score(database, warm, stored, sent, limits, save=True):
+            return answer
+
+
+def _score(
+    database: Database, warm: WarmMonitors, at: Position, sent: bodies.Sent, limits: Api, *, save: bool
+) -> Json | None:
+    """None if the night is no longer ``at`` this position. Unless ``save``, the checkpoint may lag."""
+    night, monitor = at.night, at.monitor
+    chunks = [bodies.oldest_first(chunk) for chunk in sent.timed(night.start, limits)]
+    dropped, was_held = monitor.dropped, monitor.held
+    monitor.push(*chunks)
+    entries, moves = monitor.entries(), monitor.set_aside()
+    if monitor.held > max(was_held, _HELD_BATCHES * limits.batch_samples):
+        raise _too_much_held(monitor, limits)
+    small = sum(map(len, chunks)) <= _UNSAVED_SAMPLES and len(entries) <= _UNSAVED_STATES
+    checkpoint = None
+    if save or not small or was_held or monitor.held:  # held samples move together with a checkpoint
+        checkpoint = epochs.pack(monitor.save())
         if len(checkpoint) > _CHECKPOINT_BYTES:
             raise HTTPException(413, "too many samples wait in one epoch: do the stamps advance, in seconds?")
-        tally = {
-            "dropped": monitor.dropped,
-            "converted": monitor.converted,
-            "warnings": losses.warnings(chunks, dropped, monitor.dropped),
-            "waiting_for": monitor.waiting_for,
-        }
-        receipt = Receipt(sequence, digest, night.state_count, night.state_count + len(entries), tally)
-        with database.write() as connection:
-            if _lock_unchanged(connection, upload):
-                writer.append(connection, night, entries, checkpoint)
-                moves.commit(connection, night.id)
-                uploads.record(connection, night, receipt)
-                return _answer(receipt, entries)
+    tally = {
+        "dropped": monitor.dropped,
+        "converted": monitor.converted,
+        "warnings": losses.warnings(chunks, dropped, monitor.dropped),
+        "waiting_for": monitor.waiting_for,
+    }
+    count = night.state_count
+    receipt = Receipt(sent.sequence, bodies.digest(chunks), count, count + len(entries), tally)
+    with database.write() as connection:
+        if not _lock_unchanged(connection, night):
+            return None
+        if checkpoint is None:
+            night = writer.add_states(connection, night, entries)
+            unsaved.add(connection, night.id, sent.sequence, chunks)
+        else:
+            night = writer.append(connection, night, entries, checkpoint)
+            unsaved.delete(connection, night.id)
+            moves.commit(connection, night.id)
+        uploads.record(connection, night, receipt)
+    warm.keep(
+        Position(night, sent.sequence + 1, monitor, len(checkpoint) if checkpoint else at.checkpoint_bytes)
+    )
+    return _answer(receipt, entries)
 
 
 def finish(database: Database, sleeper: int, night_id: int) -> Json:
@@ -158,10 +194,11 @@ def _close(database: Database, upload: Upload, *, abandoned: bool) -> bool:
             advice = "The night is still open: send denser samples, or delete it"
             raise SampleError(f"this night cannot be scored: {error} {advice}") from error
     with database.write() as connection:
-        if not _lock_unchanged(connection, upload):
+        if not _lock_unchanged(connection, upload.night):
             return False
         night = writer.finish(connection, upload.night, monitor.entries(), monitor, strict=True)
         held.delete(connection, night.id)
+        unsaved.delete(connection, night.id)
         if abandoned:
             uploads.set_abandoned(connection, night)
     return True
@@ -196,17 +233,22 @@ def _too_much_held(monitor: WaitingMonitor, limits: Api) -> ConflictError:
 
 
 def _monitor(database: Database, upload: Upload) -> WaitingMonitor:
+    with database.read() as connection:
+        batches = unsaved.read(connection, upload.night.id)
     try:
         monitor = WaitingMonitor.restore(epochs.unpack(upload.night, upload.checkpoint or b""))
-    except ModelError as error:  # no fault of the request: a newer replica may have the model or its features
+        for chunks in batches:
+            monitor.push(*chunks)
+    except (ModelError, SampleError) as error:  # no fault of the request: a newer replica may manage
         raise CheckpointError(f"night {upload.night.id} cannot go on here: {error}") from error
+    monitor.entries()  # these are stored already
     monitor.read_from(database, upload.night.id)
     return monitor
 
 
-def _lock_unchanged(connection: sa.Connection, upload: Upload) -> bool:
+def _lock_unchanged(connection: sa.Connection, night: StoredNight) -> bool:
     """Every batch changes the row, if only its ``updated``."""
-    return nights.get(connection, upload.night.sleeper_id, upload.night.id, lock=True) == upload.night
+    return nights.get(connection, night.sleeper_id, night.id, lock=True) == night
 
 
 def _answer(receipt: Receipt, entries: Sequence[Entry]) -> Json:

@@ -230,7 +230,8 @@ def _sqlite(path: Path) -> sa.Engine:
     except OSError as error:
         raise StoreError(f"{path}: {error.strerror}") from None
     url = sa.URL.create("sqlite", database=str(path))
-    engine = sa.create_engine(url, connect_args={"timeout": _BUSY_S}, hide_parameters=True)
+    # With no limit to the connections, a reader never waits for one.
+    engine = sa.create_engine(url, connect_args={"timeout": _BUSY_S}, max_overflow=-1, hide_parameters=True)
 
     @sa.event.listens_for(engine, "connect")
     def prepare(connection: Any, _: object) -> None:
