@@ -12,8 +12,6 @@ import edgesleep
 from edgesleep import Counts, HeartRate, Intervals, Monitor
 from edgesleep.client import batch
 from edgesleep.server import bodies, uploading
-from edgesleep.settings import Api
-from edgesleep.store import sleepers as stored_sleepers
 from edgesleep.store.database import Database
 from tests import nights
 from tests.server.phone import dump, signed_in
@@ -22,6 +20,8 @@ from tests.server.postgres_replicas import begin, new_token, ok, replicas, store
 START = "2026-03-01T23:00:00.250+00:00"
 START_MS = 1_772_406_000_250
 MOTION, PULSE, BEATS = nights.everything(20)
+COUNTS = Counts(np.arange(1200), 40.0 * nights.restless(np.arange(1200)))
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 BOTH = ["acceleration", "heart_rate"]
 
 
@@ -123,22 +123,17 @@ def damaged(chunk, rng):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_any_split_and_order_of_gappy_signals_gives_the_local_states(database, seed):
-    rng, limits = np.random.default_rng(seed), Api()
-    counts = Counts(np.arange(1200), 40.0 * nights.restless(np.arange(1200)))
-    packets = Intervals(np.ceil(BEATS.time / 2) * 2, BEATS.rr_ms)
+def test_any_split_and_order_of_gappy_signals_gives_the_local_states(app, seed):
+    rng, packets = np.random.default_rng(seed), Intervals(np.ceil(BEATS.time / 2) * 2, BEATS.rr_ms)
     kinds = [
         (MOTION, PULSE),
         (MOTION, PULSE, BEATS),
-        (counts, packets),
-        (counts, PULSE[::30]),
-        (BEATS, counts),
+        (COUNTS, packets),
+        (COUNTS, PULSE[::30]),
+        (BEATS, COUNTS),
     ]
     chunks = [damaged(chunk, rng) for chunk in kinds[seed % len(kinds)]]
-    with database.write() as connection:
-        sleeper = stored_sleepers.ensure(connection, "me")
-    new = bodies.NewNight(time_zone="UTC", signals=[chunk.signal for chunk in chunks])
-    night, states, sequence = uploading.start(database, sleeper, new, limits)["id"], [], 0
+    night, sequence = begin(app, signals=[chunk.signal for chunk in chunks]), 0
     left, haste = list(chunks), rng.choice([0.15, 0.5, 1.0], len(chunks))
     while any(map(len, left)):
         parts = []
@@ -147,13 +142,12 @@ def test_any_split_and_order_of_gappy_signals_gives_the_local_states(database, s
             part, left[at] = left[at][:size], left[at][size:]
             shares_stamps = len(np.unique(part.time)) < len(part)
             parts.append(part if shares_stamps else shuffled(part, rng))
-        if parts := [part for part in parts if len(part)]:
+        if any(map(len, parts)):
             sequence += 1
-            states += uploading.push(database, sleeper, night, bodies.Sent(sequence, parts), limits)["states"]
-    states += uploading.finish(database, sleeper, night)["states"]
+            ok(post(app, night, sequence, *parts))
     monitor = Monitor()
     replayed = [state for part in every(30, chunks) for state in monitor.push(*part)] + monitor.finish()
-    assert states == [state.to_dict() for state in replayed]
+    assert finished(app, night) == [state.to_dict() for state in replayed]
 
 
 def test_packets_that_come_newest_first_keep_the_order_of_their_beats():
@@ -266,7 +260,7 @@ def test_unix_stamps_that_cannot_be_placed_are_refused(phone, start, stamps, sai
 
 def test_a_night_left_open_at_schema_0002_knows_its_batches_and_goes_on(tmp_path):
     """That release did not sort, so it dropped the last sample of batch 2 and kept the digest as sent."""
-    path = shutil.copyfile(Path(__file__).parents[1] / "fixtures/nights-0002-uploading.db", tmp_path / "n.db")
+    path = shutil.copyfile(FIXTURES / "nights-0002-uploading.db", tmp_path / "n.db")
     first, unsorted = (
         nights.between([MOTION, PULSE, BEATS], 0, 612.3),
         HeartRate([613, 615, 614], [60, 62, 61]),
@@ -281,4 +275,25 @@ def test_a_night_left_open_at_schema_0002_knows_its_batches_and_goes_on(tmp_path
     expected = nights.run(*rest, monitor=monitor)
     assert [(s["epoch"], s["final"], s["state"]) for s in states] == [
         (s.epoch, s.final, s.state) for s in expected
+    ]
+
+
+def test_replicas_on_postgresql_take_turns_with_what_is_held(cluster):
+    address, parts = cluster.new_database(), [*every(300, [MOTION]), *every(100, [PULSE])]
+    with Database(address) as one, Database(address) as other, signed_in(one) as a, signed_in(other) as b:
+        night = begin(a, signals=BOTH)
+        for sequence, part in enumerate(parts, 1):
+            ok(post((a, b, b)[sequence % 3], night, sequence, *part))
+        assert finished(a, night) == local(MOTION, PULSE)
+
+
+@pytest.mark.parametrize(("night", "beats_s"), [("/v1/nights/1", 1200), ("/v1/nights/2", 30)])
+def test_a_night_left_waiting_at_schema_0003_goes_on(tmp_path, night, beats_s):
+    """Each was sent beats, and then 2 min of counts. One holds samples, and the other has unsaved batches."""
+    path = shutil.copyfile(FIXTURES / "nights-0003-waiting.db", tmp_path / "n.db")
+    with Database(path) as database, signed_in(database) as phone:
+        ok(post(phone, night, 6, COUNTS[120:], BEATS[BEATS.time >= beats_s]))
+        states = finished(phone, night)
+    assert [(s["state"], s["model"]) for s in states] == [
+        (s["state"], s["model"]) for s in local(BEATS, COUNTS)
     ]
