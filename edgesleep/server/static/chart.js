@@ -5,7 +5,6 @@ import { EPOCH_S, NAMES } from "./format.js";
 
 const LEFT = 46, RIGHT = 2, TOP = 8, ROW = 32, BLOCK = 20, PANEL = 44, GAP = 14;
 const SHORTEST_EPOCHS = 60, TICK_PX = 44;
-const SHORTEST_TRIP_EPOCHS = 4; // as in scoring/hindsight.py: less is only sitting up
 const GAPS = ["no_signal", "not_worn"];
 const ROWS = ["wake", "R", "NREM", "LIGHT", "N1", "N2", "DEEP", "N3", "sleep"];
 
@@ -18,23 +17,21 @@ function stretches({ night, states, marks, hindsight }) {
   for (const [first, last, state, stage] of hasBed(night) ? hindsight.runs : []) {
     for (let epoch = first; epoch <= last; epoch++) known[epoch] = { state, stage };
   }
-  const sleep = hindsight.runs.filter(([, , state]) => state === "sleep");
-  const mayBeOut = (epoch) => night.summary.out_of_bed_min && sleep[0]?.[0] < epoch && epoch < sleep.at(-1)[1];
   states.forEach((said, epoch) => {
     const marked = marks.findLast((mark) => mark.first_epoch <= epoch && epoch <= mark.last_epoch);
-    const putDown = hindsight.not_worn.some(([first, stop]) => first <= epoch && epoch < stop);
+    const holds = ([first, stop]) => first <= epoch && epoch < stop, putDown = hindsight.not_worn.some(holds);
     // The runs cover only the time in bed.
     const { state, stage } = known[epoch] ?? (marked ? { state: marked.awake ? "wake" : "sleep" } : putDown ? { state: "not_worn" } : said);
     const row = GAPS.includes(state) ? null : state === "sleep" ? (stage ?? state) : state;
     let kind = row ?? state;
     if (state === "not_worn" && !GAPS.includes(said.state)) kind = "taken_back";
     else if (!known[epoch]) kind = row && hasBed(night) ? "outside" : kind;
-    else if (state === "wake" && mayBeOut(epoch) && (said.up || (GAPS.includes(said.state) && !marked))) kind = "up";
+    else if (hindsight.out_of_bed.some(holds)) kind = "up";
     const provisional = Boolean(row) && !said.final && !marked && night.live, before = found.at(-1);
     if (before?.kind === kind && before.row === row && before.provisional === provisional) before.end = epoch + 1;
     else found.push({ first: epoch, end: epoch + 1, row, kind, provisional });
   });
-  return found.map((run) => (run.kind === "up" && run.end - run.first < SHORTEST_TRIP_EPOCHS ? { ...run, kind: "wake" } : run));
+  return found;
 }
 
 // Sleep without a stage has a row of its own, unless all of it lies outside the time in bed.

@@ -12,7 +12,7 @@ let shown = null, unsaved = null, noteTimer = null;
 
 // Unless `whole`, only the states that are new are fetched.
 export async function showNight(id, { goal_min, stages }, whole) {
-  const known = !whole && shown?.night.id === id ? shown : { cursor: 0, states: [], ticks: [], hindsight: { runs: [], not_worn: [] } };
+  const known = !whole && shown?.night.id === id ? shown : { cursor: 0, states: [], ticks: [], hindsight: { runs: [], not_worn: [], out_of_bed: [] } };
   const reply = id == null ? null : await get(`nights/${id}?after=${known.cursor}`);
   $("#night").hidden = !reply;
   if (differs($("#night"), id)) {
