@@ -1,11 +1,14 @@
 """How many sleepers one machine serves, each sending 30 s of 25 Hz acceleration and heart rate every 30 s.
 
-    python -m benchmarks.load [--sleepers 6000,6000,12000,3000] [--postgres] [--scatter]
+    python -m benchmarks.load [--sleepers 6000,12000,3000] [--postgres] [--scatter]
 
 It starts its own servers on loopback, and each number is one step of 30 s. Batches fall due on a fixed
 schedule, and latency counts from then until a 200, so a slow or refusing server cannot hide by slowing the
 sender. A refused batch is sent again after its Retry-After. At the end, every acknowledged batch is looked
 up in the database. The sender shares the machine.
+
+Before the steps, the first one's sleepers each send a batch as fast as it is taken. That row shows the cost
+of a night that the replica has to restore.
 """
 
 import argparse
@@ -20,7 +23,7 @@ import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Coroutine, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
@@ -40,6 +43,7 @@ from tests.server.postgres import own_cluster
 HOST = "127.0.0.1"
 RATE_HZ = 25
 ALREADY = 500  # epochs into each night, by when a checkpoint has its full size
+WARMERS = 4
 PROMPT_S = 0.25
 REPLY_S = 10
 DRAIN_S = 30  # how long the last step's batches may still be tried
@@ -65,6 +69,7 @@ class Step:
     refused: int = 0
     troubled_s: float = 0.0
     """When the last of its batches that was not answered promptly fell due."""
+    taken_hz: float = 0.0
     cpu_ms: float = 0.0
     resident_mb: float = 0.0
     load_average: float = 0.0
@@ -217,16 +222,29 @@ async def _run(
     def acknowledged() -> int:
         return sum(len(sleeper.acknowledged) for sleeper in people)
 
-    for count in counts:
+    def send(number: int, step: Step, due: float) -> Coroutine[None, None, None]:
+        return _upload(ports if scatter else [ports[number % len(ports)]], people[number], step, due)
+
+    async def warm_up(first: int, step: Step) -> None:
+        for number in range(first, step.sleepers, WARMERS):
+            await send(number, step, time.monotonic())
+
+    for count in (counts[0], *counts):
         (before_s, _), before = _usage(pids), acknowledged()
         steps.append(step := Step(count, time.monotonic()))
-        for number, sleeper in enumerate(people[:count]):
-            due = step.began + number * 30 / count
-            await asyncio.sleep(due - time.monotonic())
-            choice = ports if scatter else [ports[number % len(ports)]]
-            tasks.append(asyncio.create_task(_upload(choice, sleeper, step, due)))
+        if len(steps) == 1:
+            await asyncio.gather(*(warm_up(first, step) for first in range(WARMERS)))
+        else:
+            for number in range(count):
+                due = step.began + number * 30 / count
+                await asyncio.sleep(due - time.monotonic())
+                tasks.append(asyncio.create_task(send(number, step, due)))
         cpu_s, step.resident_mb = _usage(pids)
-        step.cpu_ms = (cpu_s - before_s) / max(acknowledged() - before, 1) * 1000
+        taken = max(acknowledged() - before, 1)
+        step.taken_hz, step.cpu_ms = (
+            taken / (time.monotonic() - step.began),
+            (cpu_s - before_s) / taken * 1000,
+        )
         step.load_average = os.getloadavg()[0]
     done, unanswered = await asyncio.wait(tasks, timeout=DRAIN_S)
     for task in unanswered:
@@ -238,22 +256,23 @@ async def _run(
 
 def _print(steps: list[Step]) -> None:
     print(
-        "| Sleepers | Refusals | Never taken | Median, ms | 99th, ms | Last slow one, s "
+        "| Sleepers | Taken/s | Refusals | Never taken | Median, ms | 99th, ms | Last slow one, s "
         "| CPU an upload, ms | Resident, MB | Load average |"
     )
-    print("|--:" * 9 + "|")
+    print("|--:" * 10 + "|")
     for step in steps:
+        name = "Warming up" if step is steps[0] else step.sleepers
         median, worst = np.percentile(step.waits_s, [50, 99], method="higher") * 1000
         print(
-            f"| {step.sleepers} | {step.refused} | {np.isinf(step.waits_s).sum()} | {median:.0f} "
-            f"| {worst:.0f} | {step.troubled_s:.0f} | {step.cpu_ms:.1f} | {step.resident_mb:.0f} "
-            f"| {step.load_average:.1f} |"
+            f"| {name} | {step.taken_hz:.0f} | {step.refused} | {np.isinf(step.waits_s).sum()} "
+            f"| {median:.0f} | {worst:.0f} | {step.troubled_s:.0f} | {step.cpu_ms:.1f} "
+            f"| {step.resident_mb:.0f} | {step.load_average:.1f} |"
         )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--sleepers", default="6000,6000,12000,3000", help="one step for each")
+    parser.add_argument("--sleepers", default="6000,12000,3000", help="one step for each")
     parser.add_argument("--replicas", type=int, default=2, help="about one for each core")
     parser.add_argument("--scatter", action="store_true", help="send each batch to any replica, not its own")
     where = parser.add_mutually_exclusive_group()

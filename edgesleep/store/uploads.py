@@ -1,6 +1,6 @@
 """Nights that arrive in numbered batches, and the record from which a repeat is answered."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
@@ -47,6 +47,7 @@ _LOAD = (
     .select_from(nights.outerjoin(uploads).outerjoin(checkpoints, checkpoints.c.night_id == nights.c.id))
     .where(nights.c.id == sa.bindparam("night"), nights.c.sleeper_id == sa.bindparam("sleeper"))
 )
+_RECORD = batches.insert()
 _RECEIPTS = sa.select(*(column for column in batches.c if column.name != "night_id"))
 
 
@@ -72,7 +73,7 @@ def open_count(connection: sa.Connection, sleeper_id: int) -> int:
 
 
 def record(connection: sa.Connection, night: StoredNight, receipt: Receipt) -> None:
-    connection.execute(batches.insert(), asdict(receipt) | {"night_id": night.id})
+    connection.execute(_RECORD, vars(receipt) | {"night_id": night.id})
 
 
 def receipt(connection: sa.Connection, night: StoredNight, sequence: int) -> Receipt | None:
