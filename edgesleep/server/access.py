@@ -83,7 +83,7 @@ def require_administrator(request: Request, database: Database) -> None:
 
 
 def refusal(
-    request: Request, token: str, needed: str = "a user's valid token; `edgesleep tokens create` makes one"
+    request: Request, token: str, needed: str = "a valid token of a user; `edgesleep tokens create` makes one"
 ) -> HTTPException:
     """For a token that was found wrong. Sending none is not a failed sign-in."""
     if token:

@@ -97,7 +97,6 @@ def night_states(database: Store, sleeper: Sleeper, night_id: int, after: _Curso
             "states": [
                 {name: getattr(entry.state, name) for name in ("epoch", "state", "stage", "final")}
                 | {"counts": entry.counts and round(entry.counts, 1), "bpm": entry.bpm and round(entry.bpm)}
-                | {"up": entry.up}
                 for entry in entries
             ],
         }

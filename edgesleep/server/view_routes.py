@@ -113,7 +113,7 @@ class ProfileEdits(Described):
 
     sensitivity: float = Field(0.0, ge=-1, le=1, allow_inf_nan=False)
     """A higher one finds more wake."""
-    use_baselines: bool = True
+    use_baselines: bool = False
     """Whether a night starts from the baselines of earlier ones."""
 
 

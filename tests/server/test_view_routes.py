@@ -35,11 +35,18 @@ def test_hindsight_has_the_told_times_and_the_corrections(database, phone):
 
 def test_hindsight_names_the_last_epoch_of_a_stretch(database, phone):
     add_night(
-        database, ["wake"] * 20 + ["sleep"] * 120 + ["no_signal"] * 10 + ["sleep"] * 120 + ["not_worn"] * 30
+        database,
+        ["wake"] * 20
+        + ["sleep"] * 120
+        + ["wake"] * 5
+        + ["no_signal"] * 10
+        + ["wake"] * 5
+        + ["sleep"] * 120
+        + ["not_worn"] * 30,
     )
     found = phone.get(f"{NIGHT}/hindsight").json()
-    assert found["out_of_bed"] == [{"first_epoch": 140, "last_epoch": 149}]
-    assert found["not_worn"][-1]["last_epoch"] == 299
+    assert found["out_of_bed"] == [{"first_epoch": 145, "last_epoch": 154}]
+    assert found["not_worn"][-1]["last_epoch"] == 309
 
 
 def test_a_new_zone_moves_the_wall_times_and_reads_a_time_that_comes_with_it(database, phone):
@@ -78,6 +85,7 @@ def test_the_goal_reaches_the_trends_and_leaves_the_other_preferences(database, 
 
 
 def test_the_profile_is_the_pages_and_can_be_reset(phone):
+    phone.patch("/v1/me/profile", json={"use_baselines": True})
     assert phone.patch("/v1/me/profile", json={"sensitivity": 0.5}).json()["use_baselines"]
     assert phone.get("/page/learning").json()["sensitivity"] == 0.5
     assert phone.delete("/v1/me/profile").status_code == 204

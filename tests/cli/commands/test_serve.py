@@ -67,7 +67,7 @@ def test_a_port_in_use_gives_one_line(command, capsys):
 def test_the_web_demo_serves_simulated_nights_and_leaves_nothing_behind(tmp_path):
     with started("demo", "--web", TMPDIR=str(tmp_path)) as client:
         tonight, *past = client.get("/page/nights").json()["nights"]
-        assert {night["name"] for night in (tonight, *past)} == {"Simulated night"}
+        assert {night["name"] for night in (tonight, *past)} == {"Simulated night", "Simulated nap"}
         assert (tonight["live"], {night["finished"] for night in past}) == (True, {True})
         for _ in range(300):
             if (
