@@ -110,7 +110,7 @@ def test_corrections_made_at_once_are_all_kept_and_can_be_undone(clients):
 def test_a_user_is_exported_and_then_deleted_to_the_last_row(pair, url):
     def counts():
         with psycopg.connect(url) as connection:
-            personal = set(schema.metadata.tables) - {"feature_lists"}
+            personal = set(schema.metadata.tables) - {"feature_lists", "administrator_tokens"}
             return {name: connection.execute(f"SELECT count(*) FROM {name}").fetchone() for name in personal}
 
     before, token = counts(), new_token(url, "leaving")
@@ -119,6 +119,12 @@ def test_a_user_is_exported_and_then_deleted_to_the_last_row(pair, url):
         ok(one.post(f"{night}/corrections", json={"first_epoch": 0, "last_epoch": 3, "awake": True}))
         ok(one.post(f"{begin(one)}/batches", json=FIRST))
         unfinished, finished = ok(other.get("/v1/me/export"))["nights"]
+        waiting = begin(one, signals=["counts", "heart_rate"])
+        ahead = {"start_s": 0, "rate_hz": 1, "bpm": [60] * 600}
+        ok(one.post(f"{waiting}/batches", json={"sequence": 1, "heart_rate": ahead}))
+        streamed = begin(one)
+        for sequence in (1, 2, 3):
+            ok(one.post(f"{streamed}/batches", json={"sequence": sequence}))
         assert finished["night"] == ok(one.get(night))
         assert finished["night"]["name"] == "Nuit d'été 😴 %s"
         assert [s["p_wake"] for s in finished["states"]] == [s["p_wake"] for s in LOCAL]
