@@ -55,7 +55,6 @@ def serve(args: argparse.Namespace, blocks: Blocks) -> None:
         with database.write() as connection:
             sleeper = sleepers.ensure(connection, shown.sleeper)
             begin = partial(writer.begin, connection, sleeper, source="demo", zone=chosen.zone())
-            begin = partial(begin, bedtime_s=0.0)  # the simulator starts at lights off
             _fill_weeks(connection, begin, bedtime, args.seed)
             preferences.change(connection, sleeper, goal_min=_GOAL_MIN, alarm=_ALARM)
             tonight = begin(name="Simulated night", start=bedtime)
