@@ -1,6 +1,6 @@
 """How many sleepers one machine serves, each sending 30 s of 25 Hz acceleration and heart rate every 30 s.
 
-    python -m benchmarks.load [--sleepers 6000,12000,3000] [--postgres] [--scatter]
+    python -m benchmarks.load [--sleepers 6000,12000,3000] [--postgres] [--scatter] [--cold]
 
 It starts its own servers on loopback, and each number is one step of 30 s. Batches fall due on a fixed
 schedule, and latency counts from then until a 200, so a slow or refusing server cannot hide by slowing the
@@ -66,6 +66,7 @@ class Step:
     began: float
     waits_s: list[float] = field(default_factory=list)
     """Of the batches that fell due in it. Infinite for one that was never acknowledged."""
+    warming: bool = False
     refused: int = 0
     troubled_s: float = 0.0
     """When the last of its batches that was not answered promptly fell due."""
@@ -213,7 +214,7 @@ def _usage(pids: list[int]) -> tuple[float, float]:
 
 
 async def _run(
-    servers: dict[int, int], people: list[Sleeper], counts: list[int], scatter: bool
+    servers: dict[int, int], people: list[Sleeper], counts: list[int], scatter: bool, cold: bool
 ) -> list[Step]:
     pids, ports = list(servers), list(servers.values())
     steps: list[Step] = []
@@ -229,10 +230,11 @@ async def _run(
         for number in range(first, step.sleepers, WARMERS):
             await send(number, step, time.monotonic())
 
-    for count in (counts[0], *counts):
+    for count in counts if cold else (counts[0], *counts):
         (before_s, _), before = _usage(pids), acknowledged()
         steps.append(step := Step(count, time.monotonic()))
-        if len(steps) == 1:
+        if len(steps) == 1 and not cold:
+            step.warming = True
             await asyncio.gather(*(warm_up(first, step) for first in range(WARMERS)))
         else:
             for number in range(count):
@@ -261,7 +263,7 @@ def _print(steps: list[Step]) -> None:
     )
     print("|--:" * 10 + "|")
     for step in steps:
-        name = "Warming up" if step is steps[0] else step.sleepers
+        name = "Warming up" if step.warming else step.sleepers
         median, worst = np.percentile(step.waits_s, [50, 99], method="higher") * 1000
         print(
             f"| {name} | {step.taken_hz:.0f} | {step.refused} | {np.isinf(step.waits_s).sum()} "
@@ -275,6 +277,7 @@ def main() -> None:
     parser.add_argument("--sleepers", default="6000,12000,3000", help="one step for each")
     parser.add_argument("--replicas", type=int, default=2, help="about one for each core")
     parser.add_argument("--scatter", action="store_true", help="send each batch to any replica, not its own")
+    parser.add_argument("--cold", action="store_true", help="do not warm up, as after a restart")
     where = parser.add_mutually_exclusive_group()
     where.add_argument("--database", help="an empty database to fill (default: a temporary SQLite file)")
     where.add_argument("--postgres", action="store_true", help="start a PostgreSQL server on this machine")
@@ -288,7 +291,7 @@ def main() -> None:
         people = _enrol(location, max(counts))
         with ExitStack() as running:
             servers = dict(running.enter_context(_server(location)) for _ in range(args.replicas))
-            _print(uvloop.run(_run(servers, people, counts, args.scatter)))
+            _print(uvloop.run(_run(servers, people, counts, args.scatter, args.cold)))
         lost = _lost(location, people)
     print(
         f"\n{lost} of {sum(len(sleeper.acknowledged) for sleeper in people)} acknowledged batches are lost."

@@ -64,7 +64,7 @@ class Api:
     requests_at_once: int = 16
     requests_per_minute: int = 3000
     backlog: int = 64
-    warm_megabytes: int = 768
+    warm_megabytes: int = 1024
     abandon_hours: float = 72.0
     failed_sign_ins_per_minute: int = 30
     cors_origins: str = ""

@@ -42,7 +42,8 @@ from edgesleep.store.database import Database
 
 _log = logging.getLogger(__name__)
 _STATIC = Path(__file__).with_name("static")
-_SCORERS = 4  # they share one interpreter lock: more would only slow whichever holds the database's
+# They share one interpreter lock: more would only slow whichever holds the database's. SQLite has just one.
+_SCORERS, _SQLITE_SCORERS = 4, 2
 _SWEEP_S = 600
 _GRACE_S = 5
 _YOUNG_OBJECTS = 5000  # a batch's lists come and go below this, so they start no collection
@@ -68,7 +69,7 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
     app.state.streams = Slots(settings.api.streams, "streams")
     app.state.backlog = Backlog(settings.api.backlog)
     app.state.warm = WarmMonitors(settings.api.warm_megabytes)
-    app.state.scorers = anyio.CapacityLimiter(_SCORERS)
+    app.state.scorers = anyio.CapacityLimiter(_SQLITE_SCORERS if database.is_sqlite else _SCORERS)
     app.state.metrics = operations.Metrics()
     app.state.stopping = threading.Event()
     access.install(app)

@@ -12,7 +12,7 @@ from edgesleep.server.waiting import WaitingMonitor
 from edgesleep.store.nights import StoredNight
 
 _IDLE_S = 900
-_BARE_BYTES = 100_000  # measured: a monitor takes this, and twice the size of its packed checkpoint
+_BARE_BYTES = 180_000  # measured: a monitor takes about this, and twice the size of its packed checkpoint
 
 
 @dataclass(frozen=True)
