@@ -140,7 +140,7 @@ def test_no_epoch_is_lost_or_doubled_by_races_a_kill_and_a_database_crash(cluste
             def interrupted(body, fault):
                 """Strike while one replica has written the states but not committed, and the other waits."""
                 with psycopg.connect(database, autocommit=True) as blocker:
-                    blocker.execute("BEGIN; LOCK checkpoints IN SHARE MODE")
+                    blocker.execute("BEGIN; LOCK batches IN SHARE MODE")
                     racing = race(body)
                     until(lambda: blocker.execute(WAITING).fetchone()[0] == 2)
                     fault()
