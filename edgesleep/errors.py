@@ -20,6 +20,10 @@ class RecordingError(EdgesleepError):
     """A recording or cohort that cannot be read."""
 
 
+class MissingExtraError(EdgesleepError, ModuleNotFoundError):
+    """A file whose reader is in an extra that is not installed."""
+
+
 class ModelError(EdgesleepError):
     """A model that cannot be loaded, or that does not suit the signals."""
 

@@ -38,8 +38,7 @@ _EXTRAS = {
     **dict.fromkeys(("fastapi", "pydantic", "segno", "starlette", "uvicorn"), "server"),
     "paho": "mqtt",
     "psycopg": "postgres",
-    "edfio": "formats",
-    "wfdb": "formats",
+    **dict.fromkeys(("actfast", "edfio", "fitdecode", "openpyxl", "wfdb"), "formats"),
     "matplotlib": "plots",
     "pywt": "eeg",
 }

@@ -1,48 +1,21 @@
 """Which reader a path needs, and the recordings in a cohort."""
 
+import logging
 import os
 from collections.abc import Callable, Iterator
-from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Unpack
 
 from edgesleep.errors import RecordingError
-from edgesleep.formats.actigraphy import actilife, actiware, agd, awd
-from edgesleep.formats.edf import file as edf_file
-from edgesleep.formats.edf import record as edf
 from edgesleep.formats.options import Keywords, Options
-from edgesleep.formats.physionet import mmash, sleep_accel
+from edgesleep.formats.registry import Candidate, Format, Refusal, claims
 from edgesleep.formats.tables import folder, single_table
 from edgesleep.formats.tables.headings import SIGNAL_COLUMNS
-from edgesleep.formats.text.decoding import head_text
-from edgesleep.formats.wfdb import record as wfdb_record
 from edgesleep.recording import Recording
 
-_HEAD_BYTES = 4096
-
-
-@dataclass(frozen=True)
-class _Format:
-    """A kind of file that is a whole recording."""
-
-    name: str
-    recognises: Callable[[bytes, str, str], bool]
-    """Takes the first bytes, the suffix (so that a damaged file is not passed over) and the first text."""
-    read: Callable[[Path, str, Options], Recording]
-    """Takes the file and the recording's name."""
-
-
-_FORMATS = (
-    _Format("EDF", lambda head, suffix, _: edf_file.holds_signals(head, suffix), edf.read_edf),
-    _Format("WFDB", lambda _head, suffix, _text: suffix == ".hea", wfdb_record.read_record),
-    _Format("AGD", agd.recognises, agd.read_agd),
-    _Format("AWD", awd.recognises, awd.read_awd),
-    _Format("ActiLife CSV", actilife.recognises, actilife.read_actilife),
-    _Format("Actiware CSV", actiware.recognises, actiware.read_actiware),
-)
-_EXPECTED = f"{folder.SIGNAL_FILES}, or {' or '.join(kind.name for kind in _FORMATS)} with signals"
+_log = logging.getLogger(__name__)
+_EXPECTED = f"{folder.SIGNAL_FILES}, or a device's own files, such as EDF, AGD or AWD"
 
 
 def read(path: str | os.PathLike[str], **keywords: Unpack[Keywords]) -> Recording:
@@ -77,17 +50,10 @@ def read(path: str | os.PathLike[str], **keywords: Unpack[Keywords]) -> Recordin
     path, options = Path(path), Options.of(keywords)
     if single_table.is_stream(path):
         return single_table.read_stream(path, options)
-    if header := wfdb_record.header_for(path):
-        return wfdb_record.read_record(header, header.stem, options)
-    if sleep_accel.night_files(path):
-        return sleep_accel.read_night(path)
-    if files := mmash.files(path):
-        return mmash.read_user(files, options)
-    if os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
-        if kind := _format(path):
-            return kind.read(path, path.stem, options)
-        edf_file.refuse_annotations(path)
-        actilife.refuse_summary(path, head_text(path))
+    place = Candidate(path)
+    if kind := next(claims(place), None):
+        return kind.open(path, _name(path) if place.is_folder else path.stem, options)
+    if place.is_file:
         name = _name(path.parent) if folder.kind_of(path) in SIGNAL_COLUMNS else single_table.stem(path)
         return single_table.read_table(path, name, options)
     if files := folder.signal_files(path):
@@ -137,20 +103,22 @@ def read_cohort(path: str | os.PathLike[str], **keywords: Unpack[Keywords]) -> l
 
 def _nights(cohort: Path, options: Options) -> Iterator[tuple[Path, Callable[[Options], Recording]]]:
     for entry in folder.entries(cohort):
-        if kind := _format(entry):
-            yield entry, partial(kind.read, entry, entry.stem)
+        kind = next(claims(Candidate(entry)), None)
+        if isinstance(kind, Refusal):
+            if kind.whole:
+                _log.warning("passed over %s", kind.reason(entry))
+        elif kind and kind.whole:
+            yield entry, partial(kind.open, entry, entry.name if entry.is_dir() else entry.stem)
         elif single_table.is_night(entry, options):
             yield entry, partial(single_table.read_table, entry, single_table.stem(entry), in_cohort=True)
         elif entry.name == "lost+found" or not os.path.isdir(entry):  # noqa: PTH112
             continue
-        elif files := mmash.files(entry):
-            yield entry, partial(mmash.read_user, files)
         elif files := folder.signal_files(entry):
             yield entry, partial(folder.read_folder, entry.name, files, in_cohort=True)
         else:
             whole = _whole_files(entry)
-            for file, kind in whole:
-                yield file, partial(kind.read, file, entry.name if len(whole) == 1 else file.stem)
+            for file, its in whole:
+                yield file, partial(its.open, file, entry.name if len(whole) == 1 else file.stem)
             tables = [] if whole else _tables(entry, options)
             for file in tables:
                 name = entry.name if len(tables) == 1 else single_table.stem(file)
@@ -162,18 +130,13 @@ def _tables(place: Path, options: Options) -> list[Path]:
     return [entry for entry in folder.entries(place) if single_table.is_night(entry, options)]
 
 
-def _whole_files(place: Path) -> list[tuple[Path, _Format]]:
+def _whole_files(place: Path) -> list[tuple[Path, Format]]:
     return [(entry, kind) for entry in folder.entries(place) if (kind := _format(entry))]
 
 
-def _format(path: Path) -> _Format | None:
-    if not os.path.isfile(path):  # noqa: PTH113
-        return None
-    head = b""
-    with suppress(OSError), path.open("rb") as file:
-        head = file.read(_HEAD_BYTES)
-    text = head_text(path)
-    return next((kind for kind in _FORMATS if kind.recognises(head, path.suffix.lower(), text)), None)
+def _format(path: Path) -> Format | None:
+    kind = next(claims(file), None) if (file := Candidate(path)).is_file else None
+    return kind if isinstance(kind, Format) and kind.whole else None
 
 
 def _name(place: Path) -> str:

@@ -11,15 +11,16 @@ from edgesleep.errors import RecordingError
 from edgesleep.formats.actigraphy.count_epochs import magnitude
 from edgesleep.formats.actigraphy.device_clock import stamped_epochs
 from edgesleep.formats.options import Options
+from edgesleep.formats.registry import Candidate, Format, Rank
 from edgesleep.recording import Recording
 from edgesleep.samples import Floats
 
 _TICKS_PER_S = 10_000_000  # .NET's ticks, which count local time from the year 1
 
 
-def recognises(head: bytes, suffix: str, _text: str) -> bool:
+def recognises(file: Candidate) -> bool:
     """Whether a file is, or is named as, an AGD file."""
-    return suffix == ".agd" or (head.startswith(b"SQLite format 3") and b"settingName" in head)
+    return file.suffix == ".agd" or (file.head.startswith(b"SQLite format 3") and b"settingName" in file.head)
 
 
 def read_agd(path: Path, name: str, options: Options) -> Recording:
@@ -50,3 +51,6 @@ def _content(database: sqlite3.Connection) -> tuple[Floats, str]:
     values = np.fromiter(rows, np.dtype((np.float64, len(rows.description)))).astype(np.float64)
     limb = database.execute("SELECT settingValue FROM settings WHERE settingName = 'limb'").fetchone()
     return values, str(limb[0] or "").lower() if limb else ""
+
+
+FORMATS = (Format("AGD", recognises, read_agd, rank=Rank.SIGNATURE),)

@@ -11,6 +11,7 @@ import numpy as np
 from edgesleep.errors import RecordingError
 from edgesleep.formats.actigraphy.device_clock import counted_epochs, header_start
 from edgesleep.formats.options import Options
+from edgesleep.formats.registry import Candidate, Format, Rank
 from edgesleep.formats.text.decoding import text_lines
 from edgesleep.formats.text.numbers import MISSING
 from edgesleep.recording import Recording
@@ -22,9 +23,10 @@ _START = re.compile(r"\d{1,4}[-/. ]\w+\.?[-/. ]\d{1,4}\n\d\d?:\d\d[^\n]{0,8}\n\w
 _COUNT = re.compile(r'(\d+)(?:M|[\s,;."].*)?')  # light, temperature or M for the marker button may follow
 
 
-def recognises(_head: bytes, suffix: str, text: str) -> bool:
+def recognises(file: Candidate) -> bool:
     """Whether a file is, or is named as, an AWD file."""
-    return suffix == ".awd" or _date_place(list(_filled(text.split("\n")[:_HEAD_LINES]))) is not None
+    head = list(_filled(file.text.split("\n")[:_HEAD_LINES]))
+    return file.suffix == ".awd" or _date_place(head) is not None
 
 
 def read_awd(path: Path, name: str, options: Options) -> Recording:
@@ -63,3 +65,6 @@ def _count(path: Path, number: int, line: str) -> float:
     if line.lower() in MISSING:
         return math.nan
     raise RecordingError(f"{path}, line {number}: {line[:60]!r} is not a count")
+
+
+FORMATS = (Format("AWD", recognises, read_awd, rank=Rank.HEADINGS),)

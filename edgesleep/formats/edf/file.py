@@ -29,11 +29,9 @@ def holds_signals(head: bytes, suffix: str) -> bool:
     return True
 
 
-def refuse_annotations(path: Path) -> None:
-    """For a file that `holds_signals` has turned down."""
-    with suppress(OSError), path.open("rb") as file:
-        if _HEADER.match(file.read(256)):
-            raise RecordingError(f"{path}: it holds only annotations; name the EDF file that has the signals")
+def holds_only_annotations(head: bytes) -> bool:
+    """Whether a file that begins like this is EDF with no signal."""
+    return bool(_HEADER.match(head)) and not holds_signals(head, "")
 
 
 @contextmanager

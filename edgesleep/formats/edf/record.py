@@ -14,9 +14,17 @@ import numpy as np
 
 from edgesleep.errors import RecordingError
 from edgesleep.formats.channels import Channel, Choice, choose
-from edgesleep.formats.edf.file import local_start, opened, promised_records, record_onsets
+from edgesleep.formats.edf.file import (
+    holds_only_annotations,
+    holds_signals,
+    local_start,
+    opened,
+    promised_records,
+    record_onsets,
+)
 from edgesleep.formats.edf.stages import SLEEP_EDF_NAME, find_hypnogram
 from edgesleep.formats.options import Options
+from edgesleep.formats.registry import Format, Rank, Refusal
 from edgesleep.recording import Recording
 from edgesleep.samples import CHUNK_TYPES, Chunk, Floats
 
@@ -92,3 +100,21 @@ class _Samples:
         time = np.round(np.add.outer(onsets, within).ravel(), 9)
         kind = CHUNK_TYPES[choice.signal]
         return kind.of(time, (np.column_stack(columns) * choice.factors).reshape(-1, *kind.sample_shape))
+
+
+FORMATS = (
+    Format(
+        "EDF",
+        lambda file: holds_signals(file.head, file.suffix),
+        read_edf,
+        rank=Rank.SIGNATURE,
+        needs=("edfio",),
+    ),
+    Refusal(
+        "an EDF file that holds only annotations",
+        lambda file: holds_only_annotations(file.head),
+        "name the EDF file that has the signals",
+        rank=Rank.SIGNATURE,
+        whole=False,
+    ),
+)

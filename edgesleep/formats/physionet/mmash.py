@@ -1,6 +1,5 @@
 """A user of MMASH (Rossi et al. 2020): counts, heart rate and intervals, by day number and time of day."""
 
-import os
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,8 +9,7 @@ from numpy.typing import NDArray
 
 from edgesleep.errors import RecordingError
 from edgesleep.formats.options import Options
-from edgesleep.formats.tables import folder
-from edgesleep.formats.text.decoding import head_text
+from edgesleep.formats.registry import Candidate, Format, Rank
 from edgesleep.formats.text.layout import Column
 from edgesleep.formats.text.table import read_rows
 from edgesleep.recording import Recording
@@ -27,16 +25,19 @@ _VALUES = {
 }
 
 
-def files(path: Path) -> dict[str, Path]:
+def _files(place: Candidate) -> dict[str, Path]:
     """The file of each kind in a user's folder, or this file if it is of one."""
-    if os.path.isdir(path):  # noqa: PTH112 (Path.is_dir raises on a name that is too long)
-        named = [entry for entry in folder.entries(path) if entry.name.lower().split(".")[0] in _HEADINGS]
-        return {kind: entry for entry in named if (kind := _kind(entry))}
-    return {kind: path} if (kind := _kind(path)) else {}
+    named = [Candidate(place.path / member) for member in place.members if _named(member.name)]
+    return {kind: file.path for file in (named if place.is_folder else [place]) if (kind := _kind(file.text))}
 
 
-def read_user(found: dict[str, Path], _options: Options) -> Recording:
-    """Read what `files` found. MMASH gives no dates, so the recording has no wall times."""
+def _named(name: str) -> bool:
+    return name.lower().split(".")[0] in _HEADINGS
+
+
+def read_user(path: Path, _name: str, _options: Options) -> Recording:
+    """Read a user's folder, or one file of it. MMASH gives no dates, so the recording has no wall times."""
+    found = _files(Candidate(path))
     tables = {kind: _table(path, _VALUES[kind]) for kind, path in found.items()}
     origin = min(float(time.min()) for time, _, _ in tables.values()) // 60 * 60
     day, minute = divmod(int(origin // 60), 24 * 60)
@@ -53,14 +54,12 @@ def read_user(found: dict[str, Path], _options: Options) -> Recording:
         else:
             chunks += [Counts(time, values[:, 0]), HeartRate(time, values[:, 1])[values[:, 1] > 0]]
     path = next(iter(found.values())).resolve()
-    name = path.parent.name if path.name.lower().split(".")[0] in _HEADINGS else path.stem
+    name = path.parent.name if _named(path.name) else path.stem
     return Recording(name, chunks, subject=name, notes=notes)
 
 
-def _kind(path: Path) -> str | None:
-    if not os.path.isfile(path):  # noqa: PTH113
-        return None
-    rows = [set(re.findall(r"[a-z]+", line)) for line in head_text(path).lower().split("\n")[:20]]
+def _kind(text: str) -> str | None:
+    rows = [set(re.findall(r"[a-z]+", line)) for line in text.lower().split("\n")[:20]]
     return next((kind for kind, words in _HEADINGS.items() if any(words <= row for row in rows)), None)
 
 
@@ -103,3 +102,9 @@ def _times_of_day(cells: NDArray[np.bytes_]) -> Floats:
     if not (sound.all() and (colons == ord(":") - ord("0")).all()):
         raise ValueError("not all times of day")
     return (parts @ [3600, 60, 1]).astype(np.float64)
+
+
+FORMATS = (
+    Format("MMASH", lambda place: place.is_folder and bool(_files(place)), read_user, rank=Rank.NAME),
+    Format("MMASH file", lambda file: bool(_kind(file.text)), read_user, rank=Rank.BANNER, whole=False),
+)

@@ -9,6 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from edgesleep.errors import RecordingError
+from edgesleep.formats.registry import Format, Rank
 from edgesleep.formats.text.decoding import text_blocks
 from edgesleep.formats.text.layout import Column
 from edgesleep.formats.text.table import Rows, read_rows
@@ -87,3 +88,14 @@ def _hypnogram(path: Path) -> Hypnogram:
             if stages.setdefault(round(time / EPOCH_S), _STAGES[code]) != _STAGES[code]:
                 raise RecordingError(f"{path}, line {line}: an earlier line has another stage for this epoch")
     return {epoch: stage for epoch, stage in sorted(stages.items()) if epoch >= 0 and stage != "?"}
+
+
+FORMATS = (
+    Format(
+        "sleep-accel",
+        lambda file: bool(night_files(file.path)),
+        lambda path, _name, _options: read_night(path),
+        rank=Rank.NAME,
+        whole=False,
+    ),
+)

@@ -16,6 +16,7 @@ import numpy as np
 from edgesleep.errors import RecordingError
 from edgesleep.formats.channels import Channel, Choice, choose
 from edgesleep.formats.options import Options
+from edgesleep.formats.registry import Candidate, Format, Rank
 from edgesleep.formats.wfdb.file import Header, library, read_header, read_intervals, read_stages, staged
 from edgesleep.recording import Hypnogram, Recording
 from edgesleep.samples import CHUNK_TYPES, Chunk, Floats
@@ -125,3 +126,18 @@ def _chunk(choice: Choice, columns: dict[int, Floats], start_s: float) -> Chunk:
     time = np.round(start_s + np.arange(len(values)) / choice.channels[0].rate_hz, 9)
     kind = CHUNK_TYPES[choice.signal]
     return kind.of(time, values.reshape(-1, *kind.sample_shape))
+
+
+def _is_part(file: Candidate) -> bool:
+    return file.suffix != ".hea" and header_for(file.path) is not None
+
+
+def _read_by_part(path: Path, _name: str, options: Options) -> Recording:
+    header = header_for(path) or path
+    return read_record(header, header.stem, options)
+
+
+FORMATS = (
+    Format("WFDB", lambda file: file.suffix == ".hea", read_record, rank=Rank.NAME, needs=("wfdb",)),
+    Format("WFDB part", _is_part, _read_by_part, rank=Rank.NAME, needs=("wfdb",), whole=False),
+)
