@@ -1,0 +1,3 @@
+"""The raw files of research accelerometers: Axivity, GENEActiv and ActiGraph."""
+
+__all__: list[str] = []

@@ -1,0 +1,38 @@
+import numpy as np
+import pytest
+
+from edgesleep.errors import RecordingError
+from tests.formats.accelerometers import samples
+from tests.formats.accelerometers.samples import STILL, samples_of
+
+FILES = {
+    "a.cwa": (samples.cwa([samples.cwa_block(STILL[:120], 1.2 * i) for i in range(5)]), bytes),
+    "a.bin": (samples.geneactiv([samples.geneactiv_page(STILL, 3 * i) for i in range(3)]), bytes),
+    "log.gt3x": (b"".join(samples.activity(STILL[:30], i) for i in range(9)), samples.gt3x),
+    "zip.gt3x": (samples.gt3x(b"".join(samples.activity(STILL[:30], i) for i in range(9))), bytes),
+}
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_any_damage_is_refused_or_named_or_harmless(opened, small_pieces, caplog, name):
+    sound, wrap = FILES[name]
+    _, whole = samples_of(opened(name, wrap(sound)))
+    rng = np.random.default_rng(0)
+    for turn in range(60):
+        at, length = int(rng.integers(len(sound))), int(rng.integers(1, 40))
+        rest = [b"", rng.bytes(length) + sound[at + length :], rng.bytes(length) + sound[at:]][turn % 3]
+        caplog.clear()
+        try:
+            _, xyz = samples_of(opened(name, wrap(sound[:at] + rest)))
+        except RecordingError:
+            continue
+        assert (xyz == whole[0]).all()
+        # A cut between two records cannot show.
+        assert len(xyz) == len(whole) or caplog.messages or (not rest and at % 189 == 0)
+
+
+def test_a_file_that_vanishes_is_reported(opened, tmp_path):
+    recording = opened("a.cwa", FILES["a.cwa"][0])
+    (tmp_path / "a.cwa").unlink()
+    with pytest.raises(RecordingError, match="No such file"):
+        samples_of(recording)
