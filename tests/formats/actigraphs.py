@@ -60,3 +60,49 @@ def agd(path, rows, step_s=10):
         stamped = [((first_s + i * step_s) * 10**7, *row) for i, row in enumerate(rows)]
         database.executemany(f"INSERT INTO data VALUES (?{', ?' * len(rows[0])})", stamped)
     return path
+
+
+def _stamps(count, step_s, start=START):
+    return [start + timedelta(seconds=i * step_s) for i in range(count)]
+
+
+def actical(counts, step_s=30, dates="%d-%b-%y", start=START):
+    """Times are written to the minute, whatever the epoch."""
+    top = "Actical List Export File  (Version 03.00)\nIdentity:,X\n\n---- Epoch-by-Epoch Data ----\n"
+    top += "Epoch#,Day#,Elapsed,Date,Time,Activity,Steps,Activity\n,,Seconds,,,Counts,,Intensity\n"
+    top += ",,,,,,,(1=sedentary)\n"
+    stamps = _stamps(len(counts), step_s, start)
+    return top + "".join(
+        f"{i},1,{(i + 1) * step_s},{stamps[i]:{dates}},{stamps[i]:%H:%M},{n},3,1\n"
+        for i, n in enumerate(counts)
+    )
+
+
+def acttrust(counts, step_s=30, dates="%d/%m/%Y", start=START, off_wrist=()):
+    top = "+---+ Condor Instruments Report +---+\nMODE : PIM/TAT/ZCM\n+-------+\n"
+    top += "DATE/TIME,MS,TEMPERATURE,PIM,PIMn,ZCM,STATE\n"
+    stamps = _stamps(len(counts), step_s, start)
+    return top + "".join(
+        f"{stamps[i]:{dates} %H:%M:%S},0,29.5,{n},0.5,9,{4 * (i in off_wrist)}\n"
+        for i, n in enumerate(counts)
+    )
+
+
+def motionware(counts, step_s=30, dates="%d/%m/%Y", start=START):
+    rows = zip(_stamps(len(counts), step_s, start), counts, strict=True)
+    top = "UserID,X\nRaw data:\nDate,Time,Activity (MW counts),Light (lux)\n"
+    return top + "".join(f"{stamp:{dates},%H:%M:%S},{n},1.5\n" for stamp, n in rows)
+
+
+def mtn(counts, step_s=30, start=START):
+    changes = [
+        "<property><name>=StartTime</name><content>2001-01-01 00:00:00</content></property>",
+        f"<property><name>=StartTime</name><content>{start}</content></property>",
+        *(
+            f"<channel><name>{name}</name><epoch>{step_s}</epoch><offset>0</offset>"
+            f'<data encoding="text">{"".join(f"{n}," + chr(10) for n in values)}</data></channel>'
+            for name, values in (("motion", counts), ("Light", [1.5]))
+        ),
+    ]
+    log = "".join(f"<change>{change}</change>\n" for change in changes)
+    return f'<?xml version="1.0" encoding="UTF-8"?><motionfile><log2>{log}</log2></motionfile>'

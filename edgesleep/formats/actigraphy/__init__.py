@@ -1,3 +1,3 @@
-"""The exports of ActiGraph and Actiwatch devices."""
+"""The exports of actigraphs that store counts."""
 
 __all__: list[str] = []

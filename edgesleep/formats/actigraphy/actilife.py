@@ -15,7 +15,9 @@ import numpy as np
 from edgesleep.errors import RecordingError
 from edgesleep.formats.actigraphy import device_clock
 from edgesleep.formats.actigraphy.count_epochs import magnitude
+from edgesleep.formats.actigraphy.epoch_table import passed_over
 from edgesleep.formats.options import Options
+from edgesleep.formats.registry import Candidate, Format, Rank, Refusal
 from edgesleep.formats.text.dates import DATE, TIME, date_order
 from edgesleep.formats.text.decoding import head_text, text_blocks
 from edgesleep.formats.text.layout import Column, bare_rows, split_heading, split_line, splittings
@@ -32,6 +34,9 @@ BANNER = re.compile(r"created by actigraph", re.IGNORECASE)
 _HEAD_LINES = 60
 _SECOND_AND_THIRD_AXES = 0b1100  # bits of the header's Mode
 _PROBES = 50
+_ZULU = re.compile(r"(\d\d:\d\d:\d\d)((?:[.,]\d+)?)Z")
+_LOCAL_NOTE = "its times end in Z but begin at the header's local start time, so they were read as local"
+_UTC_NOTE = "its times end in Z and were read as UTC; if they are the device's own, give --time-zone UTC"
 _ROUNDING_S = 0.002  # stamps are written to the millisecond
 
 
@@ -47,6 +52,8 @@ class Header:
     delimiter: str
     lines: int
     """How many lines stand above the rows."""
+    cells: tuple[str, ...] = ()
+    """The headings as they are written."""
 
     def field(self, pattern: str) -> str:
         """The group of a pattern in the title, or nothing."""
@@ -58,6 +65,14 @@ class Header:
         """The epoch period, which is 0 for raw acceleration."""
         period = self.field(r"period \(hh:mm:ss\)\W*(\d\d?:\d\d:\d\d)")
         return sum(int(n) * 60.0**i for i, n in enumerate(period.split(":")[::-1])) if period else None
+
+    def unread(self, read: Sequence[str]) -> list[str]:
+        """The note on the columns besides these and the times."""
+        cells = self.cells or [f"number {place}" for place in range(1, len(self.names) + 1)]
+        used = {*read, "date", *TIMES}
+        return passed_over(
+            "columns", [c for c, name in zip(cells, self.names, strict=True) if name not in used]
+        )
 
     def dated(self, options: Options) -> Options:
         """The options, with the title's order of day and month unless the user gave one."""
@@ -81,7 +96,7 @@ def _find_header(text: str) -> Header | None:
     for number, delimiter, cells in splittings(lines):
         names = tuple(split_heading(cell)[0] for cell in cells)
         if wanted & set(names):
-            return Header("\n".join(lines[: number - 1]), names, False, delimiter, number)
+            return Header("\n".join(lines[: number - 1]), names, False, delimiter, number, tuple(cells))
     if not banner or not (bare := bare_rows(lines)):
         return None
     number, delimiter, cells = bare
@@ -93,18 +108,30 @@ def _find_header(text: str) -> Header | None:
     return replace(header, names=(*names, *(f"other{i}" for i in range(len(names), len(cells)))))
 
 
-def refuse_summary(path: Path, text: str) -> None:
-    """Explain that a table of sleep periods is a result and not a recording."""
-    for _, _, cells in splittings(text.split("\n")[:_HEAD_LINES]):
-        if {"inbedtime", "outbedtime", "efficiency"} <= {split_heading(cell)[0] for cell in cells}:
-            raise RecordingError(
-                f"{path}: this is a summary of sleep periods, with no counts to score; "
-                "give the AGD file, or its export of epochs"
-            )
+def _zone_notes(path: Path, header: Header, options: Options) -> list[str]:
+    """Programs that save the table again put a Z after the device's local times. The header shows that."""
+    first_row = head_text(path).split("\n", header.lines)[-1].lstrip().partition("\n")[0]
+    if not (stamp := _ZULU.search(first_row)):
+        return []
+    if header.field(r"start time\W*(\d\d?:\d\d:\d\d)").zfill(8) == stamp[1]:
+        return [_LOCAL_NOTE]
+    return [_UTC_NOTE] * (options.time_zone not in (None, "UTC"))
 
 
-def recognises(_head: bytes, _suffix: str, text: str) -> bool:
+def _without_z(text: str) -> str:
+    return _ZULU.sub(r"\1\2", text)
+
+
+def _is_summary(file: Candidate) -> bool:
+    """Whether a file is a table of sleep periods, which is a result and not a recording."""
+    rows = (cells for _, _, cells in splittings(file.text.split("\n")[:_HEAD_LINES]))
+    wanted = {"inbedtime", "outbedtime", "efficiency"}
+    return any(wanted <= {split_heading(cell)[0] for cell in cells} for cells in rows)
+
+
+def recognises(file: Candidate) -> bool:
     """Whether a file has ActiLife's first line, or its headings."""
+    text = file.text
     if BANNER.search(text[:1024]):
         return True
     if not (header := _find_header(text)):
@@ -123,19 +150,21 @@ def read_actilife(path: Path, name: str, options: Options) -> Recording:
         return _read_raw(path, name, header, options)
     axes = _axes(header)
     columns = [Column(axis) for axis in axes]
-    clock = None
+    clock, notes = None, _zone_notes(path, header, options)
     if set(TIMES) & set(header.names) or "time" in options.columns:
         rows = (text.split("\n", header.lines * (first == 1))[-1] for first, text in text_blocks(path))
         order = options.date_order or date_order(rows) or header.dated(options).date_order
         clock = Clock(path, replace(options, date_order=order))
         columns.append(clock.column)
-    blocks = read_rows(path, columns, headings=header.names if header.bare else ())
+    local = ((first, _without_z(text)) for first, text in text_blocks(path)) if _LOCAL_NOTE in notes else None
+    blocks = read_rows(path, columns, headings=header.names if header.bare else (), blocks=local)
     values = np.concatenate([np.empty((0, len(columns))), *(block.values for block in blocks)])
     counts, scale = magnitude(values[:, : len(axes)])
     if clock:
         stamps = clock.seconds(values[:, -1])
         if clock.absolute:
-            stamps = device_clock.without_clock_changes(path, stamps, clock.zone, None)
+            written, stamps = stamps, device_clock.without_clock_changes(path, stamps, clock.zone, None)
+            notes += device_clock.clock_change_notes(written, stamps)
         epochs, first = device_clock.stamped_epochs(path, stamps, counts)
         start = device_clock.moment(path, first, clock.zone) if clock.absolute else None
     elif interval_s := 1 / options.rate_hz if options.rate_hz else header.interval_s:
@@ -145,7 +174,7 @@ def read_actilife(path: Path, name: str, options: Options) -> Recording:
             f"{path}: it has neither times nor an epoch period; give rows a second as --rate"
         )
     scale = options.count_scale or ("actigraph" if axes[0] in MAGNITUDES else scale)
-    return Recording(name, [epochs], start=start, count_scale=scale)
+    return Recording(name, [epochs], start=start, count_scale=scale, notes=notes + header.unread(axes))
 
 
 def _axes(header: Header) -> tuple[str, ...]:
@@ -166,12 +195,16 @@ def _read_raw(path: Path, name: str, header: Header, options: Options) -> Record
     source = _Raw(path, header, options, rate_hz, stamped)
     if not (first := next(source.blocks(), None)) or not np.isfinite(first[0]).any():
         raise RecordingError(f"{path}: no rows of acceleration below the header")
+    notes = _zone_notes(path, header, options)
+    notes += header.unread(RAW_AXES if RAW_AXES[0] in header.names else COUNT_AXES)
     if not stamped:
-        return Recording(name, replace(source, start=header.start(path, options)))
+        return Recording(name, replace(source, start=header.start(path, options)), notes=notes)
     earliest = int(np.nanargmin(first[0]))
     clock = Clock(path, options)
-    start = device_clock.moment(path, source.stamp(clock, *first[2][earliest]), clock.zone)
-    return Recording(name, replace(source, start=start, origin=float(first[0][earliest])))
+    number, line = first[2][earliest]
+    stamp = source.stamp(clock, number, _without_z(line) if _LOCAL_NOTE in notes else line)
+    start = device_clock.moment(path, stamp, clock.zone)
+    return Recording(name, replace(source, start=start, origin=float(first[0][earliest])), notes=notes)
 
 
 @dataclass(frozen=True)
@@ -235,3 +268,14 @@ class _Raw:
             return clock.stamp(text)
         except ValueError as error:
             raise RecordingError(f"{self.path}, line {number}: time {text[:60]!r} {error}") from None
+
+
+FORMATS = (
+    Format("ActiLife CSV", recognises, read_actilife, rank=Rank.HEADINGS),
+    Refusal(
+        "a summary of sleep periods, with no counts to score",
+        _is_summary,
+        "give the AGD file, or its export of epochs",
+        rank=Rank.HEADINGS,
+    ),
+)

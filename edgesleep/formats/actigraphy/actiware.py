@@ -9,8 +9,15 @@ from pathlib import Path
 import numpy as np
 
 from edgesleep.errors import RecordingError
-from edgesleep.formats.actigraphy.device_clock import moment, stamped_epochs, without_clock_changes
+from edgesleep.formats.actigraphy.device_clock import (
+    clock_change_notes,
+    moment,
+    without_clock_changes,
+    worn_epochs,
+)
+from edgesleep.formats.actigraphy.epoch_table import passed_over
 from edgesleep.formats.options import Options
+from edgesleep.formats.registry import Candidate, Format, Rank
 from edgesleep.formats.text.dates import DATE, TIME, date_order
 from edgesleep.formats.text.decoding import text_blocks
 from edgesleep.formats.text.layout import Column, split_line
@@ -36,11 +43,12 @@ class Export:
     start: datetime
     own_wake: Floats
     """Actiware's own call for each row, if it made one: 1 for wake, 0 for sleep. It is no hypnogram."""
+    notes: tuple[str, ...]
 
 
-def recognises(_head: bytes, _suffix: str, text: str) -> bool:
+def recognises(file: Candidate) -> bool:
     """Whether a file names Actiware above a section, or starts with its table of epochs."""
-    top = text[:4096]
+    top = file.text[:4096]
     named = re.search("actiwa(re|tch)", top, re.IGNORECASE) and any(map(_SECTION.match, top.split("\n")))
     return bool(named or _BARE_HEADER.search(top))
 
@@ -48,7 +56,8 @@ def recognises(_head: bytes, _suffix: str, text: str) -> bool:
 def read_actiware(path: Path, name: str, options: Options) -> Recording:
     """Read the counts. Epochs that are off the wrist, or not a number, have none."""
     export = read_export(path, options)
-    return Recording(name, [export.epochs, export.off_wrist], start=export.start, count_scale="other")
+    chunks = [export.epochs, export.off_wrist]
+    return Recording(name, chunks, start=export.start, count_scale="other", notes=export.notes)
 
 
 def read_export(path: Path, options: Options) -> Export:
@@ -57,6 +66,8 @@ def read_export(path: Path, options: Options) -> Export:
     top, header, sample = _find_table(path, lines)
     title, body = "\n".join(lines[:top]), "\n".join(lines[top:])
     places = _places(path, header, sample, options)
+    used = {place for name, place in places.items() if name != "wake"}
+    notes = passed_over("columns", [heading for i, heading in enumerate(header) if i not in used])
     offset = None if options.time_zone else _OFFSET.search(title)
     timing = {name: str(places.pop(name) + 1) for name in ("date", "time")}
     order = options.date_order or date_order([body], title) or date_order([body])
@@ -70,13 +81,11 @@ def read_export(path: Path, options: Options) -> Export:
     if offset:
         shift = timedelta(hours=int(offset[2]), minutes=int(offset[3])) * int(f"{offset[1]}1")
         stamps, zone = stamps - shift.total_seconds(), timezone(shift)
-    stamps = without_clock_changes(path, stamps, zone, values.get("line"))
-    off = values.get("off wrist", np.zeros(len(stamps))) == 1
-    epochs, first = stamped_epochs(path, stamps, np.where(off, np.nan, values["activity"]))
-    flags, _ = stamped_epochs(path, stamps, off.astype(np.float64))
-    off_s = flags.time[(flags.counts > 0) & np.isnan(epochs.counts)]
-    off_wrist = Contact(off_s, np.zeros(len(off_s)))
-    return Export(epochs, off_wrist, moment(path, first, zone), values.get("wake", np.empty(0)))
+    mended = without_clock_changes(path, stamps, zone, values.get("line"))
+    notes += clock_change_notes(stamps, mended)
+    off = values.get("off wrist", np.zeros(len(stamps)))
+    epochs, off_wrist, first = worn_epochs(path, mended, values["activity"], off)
+    return Export(epochs, off_wrist, moment(path, first, zone), values.get("wake", np.empty(0)), tuple(notes))
 
 
 def _find_table(path: Path, lines: list[str]) -> tuple[int, list[str], list[list[str]]]:
@@ -129,3 +138,6 @@ def _places(path: Path, header: list[str], sample: list[list[str]], options: Opt
 def _number(cell: str, decimal: str | None) -> float:
     """Each language has its own word for no number, such as kZ."""
     return parse_number(cell, decimal) if any(map(str.isdigit, cell)) else math.nan
+
+
+FORMATS = (Format("Actiware CSV", recognises, read_actiware, rank=Rank.HEADINGS),)

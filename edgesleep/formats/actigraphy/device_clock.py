@@ -9,7 +9,7 @@ from edgesleep.errors import RecordingError
 from edgesleep.formats.actigraphy.count_epochs import check_interval, to_epochs
 from edgesleep.formats.options import Options
 from edgesleep.formats.text.times import Clock, main_span, since, usual_interval_s
-from edgesleep.samples import EPOCH_S, Counts, Floats
+from edgesleep.samples import EPOCH_S, Contact, Counts, Floats
 
 _HOUR_S = 3600.0
 
@@ -51,6 +51,23 @@ def stamped_epochs(path: Path, stamps: Floats, counts: Floats) -> tuple[Counts, 
         raise RecordingError(f"{path}: its times have lost their seconds; save them as hours:minutes:seconds")
     first, _ = main_span([stamps])
     return to_epochs(Counts(since(first, stamps), counts), interval_s), first
+
+
+def worn_epochs(path: Path, stamps: Floats, counts: Floats, off: Floats) -> tuple[Counts, Contact, float]:
+    """As `stamped_epochs`, with no counts but a loss of contact where ``off`` is 1."""
+    epochs, first = stamped_epochs(path, stamps, np.where(off == 1, np.nan, counts))
+    flags, _ = stamped_epochs(path, stamps, (off == 1).astype(np.float64))
+    off_s = flags.time[(flags.counts > 0) & np.isnan(epochs.counts)]
+    return epochs, Contact(off_s, np.zeros(len(off_s))), first
+
+
+def clock_change_notes(stamps: Floats, mended: Floats) -> list[str]:
+    """What to tell the user if `without_clock_changes` moved any stamp."""
+    if np.array_equal(stamps, mended, equal_nan=True):
+        return []
+    return [
+        "its clock ran on through a change of summer time, so later times differ from the file's by an hour"
+    ]
 
 
 def without_clock_changes(path: Path, stamps: Floats, zone: tzinfo | None, numbers: Floats | None) -> Floats:
