@@ -13,6 +13,8 @@ from edgesleep.errors import (
 )
 from edgesleep.model import load_model
 from edgesleep.monitor import Monitor
+from edgesleep.notebook.scores import score
+from edgesleep.notebook.views import plot, to_frame
 from edgesleep.recording import Recording
 from edgesleep.samples import (
     Acceleration,
@@ -28,7 +30,6 @@ from edgesleep.samples import (
 )
 from edgesleep.scoring.hindsight import Night
 from edgesleep.scoring.nights import find_nights
-from edgesleep.scoring.recordings import score
 from edgesleep.states import State
 from edgesleep.summary import Summary, summarize
 
@@ -73,7 +74,9 @@ __all__ = [
     "TrainingError",
     "find_nights",
     "load_model",
+    "plot",
     "read",
     "score",
     "summarize",
+    "to_frame",
 ]

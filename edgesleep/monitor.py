@@ -1,13 +1,13 @@
 """The streaming core: chunks in, states out."""
 
 from collections.abc import Iterable, Sequence
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, timedelta
 from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from edgesleep import checkpoint, odds
+from edgesleep import checkpoint, odds, wall_time
 from edgesleep.bedtime import Bedtime
 from edgesleep.errors import CheckpointError, ModelError, OptionError, SampleError
 from edgesleep.features import posture
@@ -24,13 +24,23 @@ from edgesleep.model import (
     shipped_names,
     weights_for,
 )
-from edgesleep.samples import EPOCH_S, Chunk, Floats
+from edgesleep.samples import (
+    EPOCH_S,
+    Chunk,
+    Contact,
+    Floats,
+    any_dated,
+    checked_start,
+    first_moment,
+    from_start,
+)
 from edgesleep.signals.sources import SOURCES, derivable
 from edgesleep.stages import decide
 from edgesleep.states import State, StateName
 
 WORN_ON = ("chest", "arm", "wrist")
 """Where a sensor can be said to be worn. Only the chest changes the scoring."""
+_NO_START = "the wall time at 0 s is unknown, so a datetime cannot be placed: use Monitor(start=...)"
 
 
 class _Answer(NamedTuple):
@@ -49,7 +59,8 @@ class Monitor:
     Args:
         model: A shipped model's name, a file, or a loaded model. By default each epoch gets the best
             shipped model that its signals allow.
-        start: The wall time at 0 s. Without a zone, it is local time.
+        start: The wall time at 0 s. Without a zone, it is local time. If it is not given and the
+            chunks have datetimes, it is the earliest of those in the first push.
         lights_off_s: Seconds from the start to lights off, from which the prior counts.
         prior: Whether to use the time of night. Turn it off for naps and all-day wear.
         grace_s: Seconds, up to 3600, that an epoch waits for a signal that lags behind the others.
@@ -74,7 +85,7 @@ class Monitor:
         self,
         model: ModelSource | None = None,
         *,
-        start: datetime | None = None,
+        start: wall_time.Moment | None = None,
         lights_off_s: float = 0.0,
         prior: bool = True,
         grace_s: float = GRACE_S,
@@ -87,7 +98,7 @@ class Monitor:
         if worn_on not in (None, *WORN_ON):
             raise OptionError(f"worn_on must be one of {', '.join(WORN_ON)}, or None, not {worn_on!r}")
         self._chosen = None if model is None else load_model(model)
-        self._start = start if start is None or start.tzinfo else start.astimezone()
+        self._start = checked_start(start)
         self._lights_off_s = float(lights_off_s)
         self._prior = bool(prior)
         self._worn_on = worn_on
@@ -109,7 +120,8 @@ class Monitor:
         """Take in samples. How they are divided among calls does not change the result.
 
         Args:
-            chunks: Samples of any signals, stamped in seconds from the start of the night.
+            chunks: Samples of any signals, stamped in seconds or timedeltas from the start of the night,
+                or with datetimes. Those without a zone are read in the zone of the start.
 
         Returns:
             The states that they complete, in the order in which they came about.
@@ -118,13 +130,20 @@ class Monitor:
             SampleError: The stamps or units are plainly wrong, or the night is finished.
         """
         self._refuse_if_finished()
-        return self._answer(self._stream.push(chunks))
+        if not any_dated(chunks):
+            return self._answer(self._stream.push(chunks))
+        start = self._start or first_moment(chunks)
+        if start and not self._start and self._stream.cutter.clock > -np.inf:
+            raise SampleError(_NO_START)
+        rows = self._stream.push(from_start(chunks, start, self._reached_s))
+        self._start = start  # only now, since a push that is refused must change nothing
+        return self._answer(rows)
 
-    def advance(self, time_s: float) -> list[State]:
+    def advance(self, time_s: float | timedelta | np.timedelta64 | wall_time.Moment) -> list[State]:
         """Let time pass, so that epochs close while no samples come.
 
         Args:
-            time_s: Seconds from the start that the night has reached.
+            time_s: Seconds from the start that the night has reached, or a timedelta or datetime.
 
         Returns:
             The states that this completes.
@@ -133,6 +152,11 @@ class Monitor:
             SampleError: That is over 24 h after the latest time so far, or the night is finished.
         """
         self._refuse_if_finished()
+        if not isinstance(time_s, float):
+            now = Contact.of(np.array([time_s]), np.zeros(1))  # read as any stamp is
+            if any_dated([now]) and not self._start:
+                raise SampleError(_NO_START)
+            time_s = float(from_start([now], self._start, lambda _: self._stream.cutter.clock)[0].time[0])
         return self._answer(self._stream.advance(time_s))
 
     def finish(self) -> list[State]:
@@ -255,6 +279,11 @@ class Monitor:
     def _refuse_if_finished(self) -> None:
         if self._finished:
             raise SampleError("this night is finished: make a new Monitor for the next one")
+
+    def _reached_s(self, signal: str) -> float:
+        cutter = self._stream.cutter
+        lane = cutter.lanes.get(signal)
+        return max(cutter.clock - cutter.grace_s, lane.last if lane is not None else 0.0, 0.0)
 
     def _is_up(self, row: Row, by_model: bool) -> bool:
         """Whether the person is plainly up. The trunk knows better than the model, where it is seen."""

@@ -9,7 +9,7 @@ from typing import Literal, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
-from edgesleep.samples import EPOCH_S, Chunk
+from edgesleep.samples import EPOCH_S, Chunk, any_dated, checked_start, first_moment, from_start
 from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.epochs import MAX_GAP_S, EpochCutter
 
@@ -49,7 +49,8 @@ class Recording:
     Args:
         name: What messages and reports call it.
         chunks: The samples, in any order, or a `Source` that reads them as they are needed.
-        start: The wall time of 0 s, if known. A `Source` has its own.
+        start: The wall time of 0 s, if known. By default it is the chunks' earliest datetime, if they
+            have any. A `Source` has its own.
         labels: Returns the scored stages. Only `hypnogram` calls it, so scoring never sees them.
         subject: Nights of one subject share a fold. By default it is what precedes any ``_`` in the name.
         notes: What the reader chose, such as a channel or a unit, for its user to be told.
@@ -78,8 +79,17 @@ class Recording:
         self.name = name
         self.subject = subject or name.partition("_")[0]
         self.notes = tuple(notes)
-        self._source = _InMemory(_ordered(chunks), start) if isinstance(chunks, Iterable) else chunks
+        self._source = _held(list(chunks), start) if isinstance(chunks, Iterable) else chunks
         self._labels = labels
+
+    def __repr__(self) -> str:
+        facts = [", ".join(sorted(self.signals)) or "no samples"]
+        if self.start:
+            facts.append(f"from {self.start.isoformat(' ', 'seconds')}")
+        if isinstance(self._source, _InMemory):  # any other would have to be read through
+            times = [chunk.time[np.isfinite(chunk.time)] for chunk in self._source.chunks]
+            facts.append(f"{max((time.max(initial=0.0) for time in times), default=0.0) / 3600:.3g} h")
+        return f"<Recording {self.name!r}: {'; '.join([*facts, *self.notes])}>"
 
     @property
     def start(self) -> datetime | None:
@@ -176,6 +186,15 @@ class _InMemory:
 
     def stretches(self) -> Iterator[Sequence[Chunk]]:
         yield self.chunks
+
+
+def _held(chunks: Sequence[Chunk], start: datetime | None) -> _InMemory:
+    if any_dated(chunks):
+        start = checked_start(start) or first_moment(chunks)
+        chunks = from_start(chunks, start)
+    elif type(start) is not datetime:
+        start = checked_start(start)
+    return _InMemory(_ordered(chunks), start)
 
 
 def _cut(chunks: Sequence[Chunk], seconds: float) -> Iterator[tuple[float, tuple[Chunk, ...]]]:

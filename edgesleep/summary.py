@@ -1,7 +1,7 @@
 """A night's sleep parameters, as defined in docs/nights.md."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from itertools import pairwise
 
 from edgesleep.samples import EPOCH_S
@@ -48,6 +48,14 @@ class Summary:
     sleeping_hr_bpm: float | None = None
     lowest_hr_bpm: float | None = None
     rmssd_ms: float | None = None
+
+    def __repr__(self) -> str:
+        """The figures that are defined, to a tenth."""
+        known = {one.name: value for one in fields(self) if (value := getattr(self, one.name)) is not None}
+        shown = {
+            name: round(value, 1) if isinstance(value, float) else value for name, value in known.items()
+        }
+        return f"Summary({', '.join(f'{name}={value}' for name, value in shown.items())})"
 
 
 def summarize(states: Iterable[State], lights_off_s: float = 0.0) -> Summary:

@@ -5,6 +5,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 from edgesleep.cli import main
 
@@ -39,6 +40,19 @@ def test_the_python_example_finds_a_still_sleeper_asleep(capsys):
 def test_the_first_example_of_the_python_page(capsys):
     exec(blocks("python", (ROOT / "docs/python.md").read_text(encoding="utf-8"))[0], {})
     assert capsys.readouterr().out.startswith("sleep ")
+
+
+def test_the_notebook_example_goes_from_a_file_to_a_picture(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    rows = (f"2025-03-14T23:{n // 2:02}:{n % 2 * 30:02}Z,{2000 * (n < 40)}\n" for n in range(120))
+    Path("night.csv").write_text("time,counts\n" + "".join(rows))
+    page = (ROOT / "docs/python.md").read_text(encoding="utf-8")
+    pyplot.switch_backend("agg")
+    exec(blocks("python", page.partition("## In a notebook")[2])[0], {})
+    pyplot.close("all")
+    minutes = dict(re.findall(r"(sleep|wake) +([\d.]+)", capsys.readouterr().out))
+    assert float(minutes["sleep"]) + float(minutes["wake"]) == 60
+    assert pyplot.imread("night.png").std() > 0
 
 
 def test_the_commands_run_in_their_order(tmp_path, monkeypatch, capsys):

@@ -10,7 +10,7 @@ PUBLIC = {
     "edgesleep": """
         Acceleration Contact Counts Ecg Eeg Emg Eog HeartRate Intervals Respiration
         CheckpointError EdgesleepError ModelError OptionError RecordingError SampleError TrainingError
-        Monitor Night Recording State Summary find_nights load_model read score summarize
+        Monitor Night Recording State Summary find_nights load_model plot read score summarize to_frame
     """,
     "edgesleep.cli": "main",
     "edgesleep.formats": "read read_cohort",

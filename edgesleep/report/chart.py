@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 from itertools import groupby
 
-from edgesleep.personal.regularity import midpoint_s
-from edgesleep.report import hypnogram
+from edgesleep.personal.regularity import LEAST_PAIRS, midpoint_s
+from edgesleep.report import actogram, hypnogram
 from edgesleep.samples import EPOCH_S
 from edgesleep.scoring.hindsight import Night
 from edgesleep.scoring.tracing import Entry
@@ -48,6 +48,7 @@ class Chart:
     traces: list[Curve]
     ticks: list[tuple[float, str]]
     notes: list[str]
+    days: actogram.Actogram | None = None
 
 
 def lay_out(title: str, entries: Sequence[Entry], night: Night, note: str | None = None) -> Chart:
@@ -61,14 +62,38 @@ def lay_out(title: str, entries: Sequence[Entry], night: Night, note: str | None
 
 def lay_out_days(title: str, entries: Sequence[Entry], nights: Sequence[Night]) -> Chart:
     """A recording of many days, with the nights that were found in it."""
-    return replace(_drawn(title, entries, nights), parameters=[("Nights found", str(len(nights)))])
+    chart, first = _drawn(title, entries, nights), entries[0].state
+    trends = actogram.trends_of(first, nights)
+    averages, regularity = trends["averages"], trends["regularity"]
+    parameters = [
+        ("Nights found", str(len(nights))),
+        ("Mean sleep time", _duration(averages["total_sleep_min"])),
+    ]
+    if first.start:
+        parameters += [(f"Mean {name}", averages[name] or "–") for name in ("bedtime", "rising")]
+    index, pairs = regularity["index"], regularity["pairs"]
+    parameters.append(("Sleep Regularity Index", "–" if index is None else f"{index:.0f}"))
+    note = (
+        f"The Sleep Regularity Index needs {LEAST_PAIRS} pairs of successive nights, and has {pairs}."
+        if index is None
+        else f"The Sleep Regularity Index is 100 if each day repeats the last, and 0 by chance. It compares "
+        f"{pairs} pairs of successive days, and takes the time between nights for wake."
+    )
+    days = actogram.lay_out(entries, nights, trends["actogram"])
+    return replace(chart, parameters=parameters, notes=[note, *chart.notes], days=days)
+
+
+def row_styles(states: Sequence[State]) -> tuple[list[str], list[str]]:
+    """The label and the colour of each row of a hypnogram."""
+    rows = hypnogram.rows(states)
+    return list(map(_label, rows)), [_COLOURS.get(row, _ASLEEP) for row in rows]
 
 
 def _drawn(title: str, entries: Sequence[Entry], nights: Sequence[Night]) -> Chart:
     """The epochs in bed are drawn as known afterwards, and the others as they were said."""
     in_bed = {state.epoch: state for night in nights for state in night.states}
     states = [in_bed.get(entry.state.epoch, entry.state) for entry in entries]
-    rows = hypnogram.rows(states)
+    rows, colours = row_styles(states)
     traces = [
         _trace("Activity (counts)", _ACTIVITY, [entry.counts for entry in entries], filled=True),
         _trace("Heart rate (bpm)", _HEART, [entry.bpm for entry in entries], filled=False),
@@ -85,8 +110,8 @@ def _drawn(title: str, entries: Sequence[Entry], nights: Sequence[Night]) -> Cha
         subtitle=f"{start:%A %Y-%m-%d, from %H:%M %Z} · {recorded}" if start else recorded,
         parameters=[],
         length=max(len(states), 1),
-        rows=list(map(_label, rows)),
-        colours=[_COLOURS.get(row, _ASLEEP) for row in rows],
+        rows=rows,
+        colours=colours,
         runs=hypnogram.runs(states),
         shaded=shaded,
         traces=[trace for trace in traces if trace],

@@ -1,10 +1,13 @@
 """A chart as one HTML file with inline SVG: no script, and nothing to fetch."""
 
+from collections.abc import Sequence
 from html import escape
 from itertools import groupby
 
+from edgesleep.report.actogram import ACTIVITY_COLOUR, BIN_MIN, DAY_MIN, KINDS, Actogram
 from edgesleep.report.chart import FAINT, GRID, INK, PROVISIONAL_OPACITY, SHADE, Chart, Curve
 
+_Marks = Sequence[tuple[float, str]]
 _ROW_PX, _TRACE_PX = 32, 90
 _STYLE = f"""
 body {{ font: 16px/1.4 system-ui, sans-serif; color: {INK}; background: #fff; max-width: 62rem;
@@ -32,12 +35,29 @@ def render(chart: Chart) -> bytes:
         """ style-src 'unsafe-inline'">""",
         f"<title>{escape(chart.title)}</title><style>{_STYLE}</style></head><body>",
         f"<h1>{escape(chart.title)}</h1><p>{escape(chart.subtitle)}</p><dl>{parameters}</dl>",
+        *([_actogram(chart.days)] if chart.days else []),
         _hypnogram(chart),
         *(_trace(chart, trace) for trace in chart.traces),
         *(f"<p>{escape(note)}</p>" for note in chart.notes),
         "</body></html>\n",
     ]
     return "\n".join(lines).encode()
+
+
+def _actogram(actogram: Actogram) -> str:
+    shapes, tall = [], _ROW_PX - 4
+    for row, day in enumerate(actogram.days):
+        top = row * _ROW_PX + 4
+        for kind, first, stop in day.spans:
+            box = f'x="{first:g}" y="{top}" width="{stop - first:g}" height="{tall}"'
+            shapes.append(f'<rect {box} fill="{KINDS[kind][1]}"/>')
+        bars = "".join(f"V{top + tall * (1 - share):.1f}h{BIN_MIN}" for share in day.activity)
+        shapes.append(f'<path d="M0 {top + tall}{bars}V{top + tall}z" fill="{ACTIVITY_COLOUR}"/>')
+    labels = [((row + 1.0) * _ROW_PX, day.label) for row, day in enumerate(actogram.days)]
+    height = len(actogram.days) * _ROW_PX
+    legend = " &ensp;".join(f'<span style="color: {c}">■</span>&nbsp;{name}' for name, c in actogram.legend)
+    panel = _frame("Actogram", DAY_MIN, height, actogram.ticks, labels, "".join(shapes), lift=tall // 2)
+    return f"{panel}<p>{legend}</p>"
 
 
 def _hypnogram(chart: Chart) -> str:
@@ -68,16 +88,25 @@ def _trace(chart: Chart, trace: Curve) -> str:
 
 
 def _panel(chart: Chart, title: str, height: int, labels: list[tuple[float, str]], shapes: str) -> str:
-    """Only the shapes stretch with the page, so that text keeps its size on a phone."""
+    shade = "".join(f"M{first} 0h{length}v{height}h-{length}z" for first, length in chart.shaded)
+    shapes = (f'<path class="shade" d="{shade}"/>' if shade else "") + shapes
+    return _frame(title, chart.length, height, chart.ticks, labels, shapes)
+
+
+def _frame(
+    title: str, width: int, height: int, ticks: _Marks, labels: _Marks, shapes: str, lift: int = 0
+) -> str:
+    """Only the shapes stretch with the page, so that text keeps its size on a phone.
+
+    Each label stands ``lift`` pixels above its line.
+    """
     parts = [f'<h2>{title}</h2><svg height="{height + 28}" role="img" aria-label="{title}">']
     for y, label in labels:
         parts.append(f'<line x2="100%" y1="{y}" y2="{y}"/>')
-        parts.append(f'<text x="-10" y="{y + 4}" text-anchor="end">{escape(label)}</text>')
-    for position, label in chart.ticks:
-        x = f"{position / chart.length:.2%}"
+        parts.append(f'<text x="-10" y="{y + 4 - lift}" text-anchor="end">{escape(label)}</text>')
+    for position, label in ticks:
+        x = f"{position / width:.2%}"
         parts.append(f'<line x1="{x}" x2="{x}" y2="{height + 4}"/>')
         parts.append(f'<text x="{x}" y="{height + 18}" text-anchor="middle">{label}</text>')
-    shade = "".join(f"M{first} 0h{length}v{height}h-{length}z" for first, length in chart.shaded)
-    shapes = (f'<path class="shade" d="{shade}"/>' if shade else "") + shapes
-    box = f'height="{height}" viewBox="0 0 {chart.length} {height}" preserveAspectRatio="none"'
+    box = f'height="{height}" viewBox="0 0 {width} {height}" preserveAspectRatio="none"'
     return "".join([*parts, f'<svg width="100%" {box}>{shapes}</svg></svg>'])

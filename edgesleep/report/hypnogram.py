@@ -49,9 +49,10 @@ def rows(states: Sequence[State]) -> list[str]:
 
 
 def runs(states: Sequence[State]) -> list[Run]:
-    """A run ends where the row changes, and where the provisional states begin."""
+    """A run ends where the row changes, where the provisional states begin, and where epochs are left out."""
     order, found, first = rows(states), [], 0
-    for (row, final), group in groupby(states, lambda state: (row_of(state), state.final)):
+    keys = ((row_of(state), state.final, state.epoch - place) for place, state in enumerate(states))
+    for (row, final, _), group in groupby(keys):
         found.append(Run(order.index(row), first, len(list(group)), final))
         first += found[-1].length
     return found

@@ -66,6 +66,16 @@ class Night:
         """The wall time of the first epoch, when it is known."""
         return self.states[0].start if self.states else None
 
+    def __repr__(self) -> str:
+        facts = [f"{len(self.states)} epochs"]
+        if self.states:
+            facts[0] += (
+                f" from {self.start:%Y-%m-%d %H:%M}" if self.start else f" from {self.states[0].time:.0f} s"
+            )
+        if self.summary.total_sleep_min is not None:
+            facts.append(f"{self.summary.total_sleep_min:g} min asleep")
+        return f"<Night: {', '.join(facts + ['a nap'] * self.nap)}>"
+
 
 def review(entries: Iterable[Entry], told: Told | None = None) -> Night:
     """The one night, or nap, of a recording. The last entry for an epoch counts."""

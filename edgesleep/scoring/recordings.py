@@ -36,30 +36,7 @@ def score(
     prior: bool = True,
     worn_on: str | None = None,
 ) -> list[State]:
-    """Score a whole recording, as a `Monitor` would have live.
-
-    Args:
-        recording: From `read`, or made from chunks.
-        model: As for `Monitor`. Counts that are not on ActiGraph's scale get ``ucvc`` by default.
-        lights_off_s: Seconds from the start to lights off. None takes the start for lights off, but
-            turns the prior off if the recording is over 16 h long.
-        prior: Whether to use the time of night.
-        worn_on: As for `Monitor`.
-
-    Returns:
-        A provisional and a final state for each 30 s epoch, in the order in which they came about.
-
-    Raises:
-        ModelError: The model cannot be loaded, or does not suit the signals.
-        OptionError: An argument is out of range.
-        SampleError: The stamps or units are plainly wrong.
-
-    >>> from edgesleep import Counts
-    >>> still_hour = Recording("nap", [Counts(range(0, 3600, 30), [0] * 120)])
-    >>> final = [state for state in score(still_hour) if state.final]
-    >>> len(final), final[-1].state
-    (120, 'sleep')
-    """
+    """As `edgesleep.score`, of a recording that has been read."""
     replay = Replay(recording, _log.warning, model, lights_off_s=lights_off_s, prior=prior, worn_on=worn_on)
     return list(chain.from_iterable(replay.play()))
 

@@ -153,7 +153,7 @@ def test_scattered_nan_barely_matters():
         (lambda: Acceleration([0, 1], [[0, 0], [0, 0]]), r"xyz of shape \(2, 3\)"),
         (lambda: HeartRate([0, 1], [60]), "bpm of shape"),
         (lambda: Intervals([0], ["fast"]), "must be numbers"),
-        (lambda: Counts(np.array(["2026-01-01"], "M8[s]"), [0]), "not dates"),
+        (lambda: Counts([0], np.array(["2026-01-01"], "M8[s]")), "the values are times"),
         (lambda: Monitor().push([HR]), "expected chunks"),
         (lambda: Monitor(lights_off_s=np.nan), "lights_off_s"),
     ],
