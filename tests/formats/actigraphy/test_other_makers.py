@@ -115,6 +115,12 @@ def test_acttrust_off_the_wrist_has_no_counts(load):
     assert rows(recording, "contact") == [[30, 0]]
 
 
+def test_acttrust_rows_with_a_press_of_the_button_stay_in_their_epochs(load):
+    text = acttrust([1, 2, 3, 4, 5, 6], 60).replace(",MS,", ",EVENT,")
+    text = re.sub(r"(23:59|00:02):00,0", r"\1:26,1", text)
+    assert_holds(load(text), [1, 2, 3, 4, 5, 6], 60, START)
+
+
 def test_acttrust_without_its_report_or_with_another_measure(load):
     table = acttrust([5, 6, 7]).split("+\n")[-1]
     assert_holds(load(table), [5, 6, 7], 30, START)
