@@ -16,6 +16,7 @@ BENCHMARKS = {
     "scaling": "sleep-accel",
     "h10": None,
     "reading": None,
+    "week": None,
     "load": None,
     "bedside": None,
     "endurance": None,

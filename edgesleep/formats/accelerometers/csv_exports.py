@@ -16,6 +16,7 @@ from edgesleep.formats.options import Options
 from edgesleep.formats.registry import Candidate, Format, Rank
 from edgesleep.formats.tables import folder, single_table
 from edgesleep.formats.tables.headings import Headings, find_contents, signal_columns
+from edgesleep.formats.text.dates import date_order
 from edgesleep.formats.text.decoding import head_text
 from edgesleep.formats.text.layout import MAX_TITLE_LINES, bare_rows, split_line
 from edgesleep.formats.text.numbers import decimal_mark, parse_number
@@ -37,6 +38,7 @@ class _FirstRows:
     xyz: Floats
     on_a_wall_clock: bool
     """Whether the times are dates with no offset, or Unix times."""
+    headed: bool
 
 
 def _first_rows(path: Path, text: str, options: Options) -> _FirstRows | None:
@@ -48,7 +50,8 @@ def _first_rows(path: Path, text: str, options: Options) -> _FirstRows | None:
     rows = [split_line(line.strip(" "), delimiter) for line in lines[number - 1 :][:_PROBED_ROWS]]
     rows = [row for row in rows if len(row) >= 4]
     decimal = decimal_mark([[row[i] for row in rows] for i in range(4)], delimiter)
-    clock, values = Clock(path, replace(options, time_zone=None, date_order=options.date_order or "dmy")), []
+    order = options.date_order or date_order(row[0] for row in rows) or "dmy"  # either gives the same steps
+    clock, values = Clock(path, replace(options, time_zone=None, date_order=order)), []
     for row in rows:
         with suppress(ValueError):
             values.append(
@@ -61,13 +64,15 @@ def _first_rows(path: Path, text: str, options: Options) -> _FirstRows | None:
         step_s = usual_interval_s(clock.seconds(table[:, 0]))
     except RecordingError:
         return None
-    return _FirstRows(len(first), step_s, table[:, 1:], clock.absolute and clock.zone is None)
+    above = (split_line(line, delimiter) for line in lines[: number - 1])
+    headed = any(len(row) == len(first) and all(cell[:1].isalpha() for cell in row[1:4]) for row in above)
+    return _FirstRows(len(first), step_s, table[:, 1:], clock.absolute and clock.zone is None, headed)
 
 
 def _is_axivity(file: Candidate) -> bool:
-    """Nothing names the maker, so it must be fast samples of about 1 g in a table with no known heading."""
+    """Nothing names the maker, so it must be fast samples of about 1 g in a table with no headings."""
     rows = _first_rows(file.path, file.text, Options())
-    if not rows or not rows.on_a_wall_clock or not rows.step_s or rows.step_s > _LONGEST_STEP_S:
+    if not rows or rows.headed or not rows.on_a_wall_clock or not 0 < (rows.step_s or 0) <= _LONGEST_STEP_S:
         return False
     with np.errstate(all="ignore"):
         sizes = np.linalg.norm(rows.xyz, axis=1)

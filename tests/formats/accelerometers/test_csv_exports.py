@@ -15,8 +15,9 @@ def test_a_real_export_is_the_start_of_its_cwa_file(data):
     )
     (time, xyz), (their_time, their_xyz) = samples_of(export), samples_of(source)
     assert export.start == source.start.replace(microsecond=0)
-    np.testing.assert_array_equal(xyz, their_xyz[:210])
-    np.testing.assert_allclose(time, their_time[:210], atol=0.02)
+    rows = np.r_[0:22, 23:211]  # the export has no row at 0.22 s
+    np.testing.assert_array_equal(xyz, their_xyz[rows])
+    np.testing.assert_allclose(time, their_time[rows], atol=0.02)
 
 
 def test_the_devices_clock_runs_on_through_summer_time(opened):
@@ -37,9 +38,18 @@ def test_the_users_columns_come_first(opened):
     assert samples_of(recording)[1][0].tolist() == [0.75, -0.5, 0.25]
 
 
-def test_numbers_that_are_not_gravity_are_not_guessed_at(opened):
+@pytest.mark.parametrize(
+    "text",
+    [csv_rows(20).replace("0.75", "75"), "time,roll,pitch,yaw\n" + csv_rows(20)],
+    ids=["size", "headings"],
+)
+def test_other_numbers_are_not_taken_for_acceleration(opened, text):
     with pytest.raises(RecordingError, match="--column"):
-        opened("a.csv", csv_rows(20).replace("0.75", "75"))
+        opened("a.csv", text)
+
+
+def test_the_month_may_come_first(opened):
+    assert opened("a.csv", csv_rows(20).replace("2025-03-29", "3/29/2025")).start.day == 29
 
 
 def test_geneactiv_gives_its_offset(opened):
