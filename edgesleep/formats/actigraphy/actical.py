@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +11,9 @@ from edgesleep.errors import RecordingError
 from edgesleep.formats.actigraphy.epoch_table import Heading, find_heading, read_table
 from edgesleep.formats.options import Options
 from edgesleep.formats.registry import Candidate, Format, Rank
+from edgesleep.formats.text.dates import TIME
 from edgesleep.formats.text.decoding import head_text
+from edgesleep.formats.text.layout import split_line
 from edgesleep.recording import Recording
 
 _MINUTE_S = 60.0
@@ -31,8 +34,12 @@ def read_actical(path: Path, name: str, options: Options) -> Recording:
     heading = find_heading(head_text(path), lambda line: {"date", "time", "activity"} <= set(line.names))
     if not (heading := heading or find_heading(head_text(path), _fits)):
         raise RecordingError(f"{path}: this Actical export has no epochs; export it with epoch-by-epoch data")
+    below = split_line("".join(head_text(path).split("\n")[heading.line :][:1]), heading.delimiter)
+    if not any(map(TIME.search, below)):  # only a heading's second line tells counts from intensity
+        joined = (" ".join(parts).strip() for parts in zip_longest(heading.cells, below, fillvalue=""))
+        heading = replace(heading, cells=list(joined))
     places = {
-        "counts": heading.place("activity", "activitycounts"),
+        "counts": heading.place("activitycounts", "activity"),
         "elapsed": heading.place("elapsed", "elapsedseconds"),
     }
     table = read_table(path, heading, options, places)

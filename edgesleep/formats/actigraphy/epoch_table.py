@@ -28,6 +28,7 @@ class Heading:
 
     line: int
     cells: Sequence[str]
+    delimiter: str
 
     @property
     def names(self) -> list[str]:
@@ -41,7 +42,7 @@ class Heading:
 def find_heading(text: str, fits: Callable[[Heading], bool]) -> Heading | None:
     """The first line of the text that ``fits``, however its cells are separated."""
     lines = text.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
-    headings = (Heading(number, cells) for number, _, cells in splittings(lines))
+    headings = (Heading(number, cells, delimiter) for number, delimiter, cells in splittings(lines))
     return next(filter(fits, headings), None)
 
 

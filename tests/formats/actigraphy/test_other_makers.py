@@ -109,6 +109,11 @@ def test_actical_epochs_that_begin_within_a_minute(load):
     assert_holds(load(actical([1, 2, 3, 4, 5, 6], 15, start=start)), [1, 2, 3, 4, 5, 6], 15, start)
 
 
+def test_actical_counts_are_told_from_intensity_in_any_order(load):
+    text = "\n".join(",".join(line.split(",")[::-1]) for line in actical([5, 6, 7]).split("\n"))
+    assert_holds(load(text), [5, 6, 7], 30, START)
+
+
 def test_acttrust_off_the_wrist_has_no_counts(load):
     recording = load(acttrust([5, 6, 7], off_wrist=[1]))
     np.testing.assert_equal(rows(recording, "counts"), [[0, 5], [30, np.nan], [60, 7]])
