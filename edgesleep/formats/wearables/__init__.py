@@ -1,0 +1,1 @@
+"""The files of consumer wearables and of their apps."""
