@@ -135,7 +135,7 @@ class Monitor:
         start = self._start or first_moment(chunks)
         if start and not self._start and self._stream.cutter.clock > -np.inf:
             raise SampleError(_NO_START)
-        rows = self._stream.push(from_start(chunks, start, self._reached_s))
+        rows = self._stream.push(from_start(chunks, start, self._signal_reached_s))
         self._start = start  # only now, since a push that is refused must change nothing
         return self._answer(rows)
 
@@ -280,7 +280,7 @@ class Monitor:
         if self._finished:
             raise SampleError("this night is finished: make a new Monitor for the next one")
 
-    def _reached_s(self, signal: str) -> float:
+    def _signal_reached_s(self, signal: str) -> float:
         cutter = self._stream.cutter
         lane = cutter.lanes.get(signal)
         return max(cutter.clock - cutter.grace_s, lane.last if lane is not None else 0.0, 0.0)

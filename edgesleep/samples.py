@@ -63,12 +63,12 @@ class Chunk:
 
     def _numbers(self, values: Any) -> Floats:
         array = np.asarray(values)
-        if hasattr(values, "columns") and array.shape[1:] == (1,):
+        if array.ndim == 2 and array.shape[1] == 1 and hasattr(values, "columns"):
             array = array[:, 0]
-        if array.dtype.kind == "O" and hasattr(values, "isna"):
-            array = np.where(np.asarray(values.isna()).reshape(array.shape), None, array)
         if array.dtype.kind not in "mMO":
             return array.astype(np.float64, copy=False)
+        if array.dtype.kind == "O" and hasattr(values, "isna"):
+            array = np.where(np.asarray(values.isna()).reshape(array.shape), None, array)
         # NumPy would turn a timedelta into its count of nanoseconds.
         timed = array.dtype.kind != "O" or any(isinstance(one, _TIMES) for one in array.flat)
         numbers, dated = wall_time.as_seconds(array)

@@ -29,6 +29,8 @@ def as_seconds(times: Any) -> tuple[_Floats, Dated | None]:
     if zone := getattr(getattr(times, "dtype", None), "tz", None):  # NumPy would make an object of each
         return as_seconds(times.to_numpy(dtype="datetime64[us]"))[0], Dated(_portable(zone))
     array = np.array(times, copy=None, ndmin=1)
+    if array.dtype.kind == "f":
+        return array.astype(np.float64, copy=False), None
     if array.dtype.kind == "M":
         return (array.astype("datetime64[us]") - np.datetime64(_1970)) / _SECOND, Dated(None)
     if array.dtype.kind == "m":

@@ -22,13 +22,27 @@ if TYPE_CHECKING:
 _NAME = "DataFrame"
 _HINT = 'name them as in columns={"time": "when", "heart_rate": "beats"}'
 _SAMPLE_ROWS = 200
+_RR_IN_SECONDS_BELOW = 10.0
 
 
 def read_frame(frame: "DataFrame", options: Options) -> Recording:
     """The columns that are passed over are named in the recording's notes."""
     header, clock = list(map(str, frame.columns)), Clock(Path(_NAME), options, any_day=True)
     signals = _signals(header, options, clock.column)
-    time, timed_by = _time(frame, header, clock, options)
+    notes = []
+    if found := _time(frame, header, clock):
+        time, timed_by = found
+    elif options.rate_hz:
+        time, timed_by = np.arange(len(frame)) / options.rate_hz, []
+    elif signals.keys() == {"rr"}:
+        (place,), timed_by = signals["rr"], []
+        time = _end_to_end(_values(frame.iloc[:, place], header[place], "rr", options))
+        notes.append("there is no column time; the beats were laid end to end, so gaps cannot show")
+    else:
+        raise RecordingError(
+            f"{_NAME}: it has no column time, and no index of datetimes or timedeltas; "
+            f"{_HINT}, or give rate_hz"
+        )
     batch = {}
     for signal, places in signals.items():
         values = [_values(frame.iloc[:, place], header[place], signal, options) for place in places]
@@ -41,11 +55,13 @@ def read_frame(frame: "DataFrame", options: Options) -> Recording:
     timeline = Timeline(tracks)
     used = {*timed_by, *(place for track in tracks for place in signals[track.signal])}
     unused = [repr(heading) for place, heading in enumerate(header) if place not in used]
+    if unused:
+        notes.append(f"columns that were passed over: {', '.join(unused)}")
     return Recording(
         _NAME,
         [chunk for stretch in timeline.stretches() for chunk in stretch],
         start=timeline.start,
-        notes=[f"columns that were passed over: {', '.join(unused)}"] if unused else [],
+        notes=notes,
         count_scale=options.count_scale or "actigraph",
     )
 
@@ -92,7 +108,7 @@ def _values(cells: Any, heading: str, signal: str, options: Options) -> Floats:
         raise RecordingError(f"{_NAME}: the column {heading!r} must hold numbers ({error})") from None
 
 
-def _time(frame: "DataFrame", header: list[str], clock: Clock, options: Options) -> tuple[Floats, list[int]]:
+def _time(frame: "DataFrame", header: list[str], clock: Clock) -> tuple[Floats, list[int]] | None:
     """Each row's seconds, and the places of the columns that gave them."""
     column, index, index_name = clock.column, frame.index, str(frame.index.name or "")
     named_index = bool(places_of([index_name], column)) and not (column.heading or "").isdecimal()
@@ -102,17 +118,18 @@ def _time(frame: "DataFrame", header: list[str], clock: Clock, options: Options)
     if (place := _place(header, column)) is None and len(typed) == 1:
         place = typed[0]
     if place is None:
-        if options.rate_hz:
-            return np.arange(len(frame)) / options.rate_hz, []
-        raise RecordingError(
-            f"{_NAME}: it has no column time, and no index of datetimes or timedeltas; "
-            f"{_HINT}, or give rate_hz"
-        )
+        return None
     cells, date = frame.iloc[:, place], _place(header, column.before) if column.before else None
     if date is not None and date != place and cells.astype(str).str.match(r"\d\d?:").any():
         joined = frame.iloc[:, date].astype(str) + " " + cells.astype(str)
         return _seconds(joined, header[place], clock), [date, place]
     return _seconds(cells, header[place], clock), [place]
+
+
+def _end_to_end(rr: Floats) -> Floats:
+    lengths = np.where(np.isfinite(rr) & (rr > 0), rr, 0.0)
+    in_seconds = lengths.any() and np.median(lengths[lengths > 0]) < _RR_IN_SECONDS_BELOW
+    return np.round(np.cumsum(lengths) / (1.0 if in_seconds else 1e3), 6)
 
 
 def _seconds(cells: Any, heading: str, clock: Clock) -> Floats:

@@ -5,7 +5,7 @@ from importlib import import_module
 from types import ModuleType
 from typing import TYPE_CHECKING
 
-from edgesleep.errors import OptionError
+from edgesleep.errors import MissingExtraError, OptionError
 from edgesleep.scoring.hindsight import Night
 from edgesleep.states import State
 
@@ -84,4 +84,4 @@ def _extra(module: str, needed_by: str, extra: str) -> ModuleType:
         if error.name != module:
             raise
     advice = f'run pip install ".[{extra}]" in a clone of edgesleep'
-    raise ModuleNotFoundError(f"{needed_by} needs {module}, of the {extra} extra: {advice}", name=module)
+    raise MissingExtraError(f"{needed_by} needs {module}, of the {extra} extra: {advice}", name=module)

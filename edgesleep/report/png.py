@@ -39,10 +39,11 @@ def draw_states(axes: Axes, states: Sequence[State]) -> None:
     """A hypnogram whose x is the wall time, or else hours from the start, so that more can be drawn on it."""
     if states and (start := states[0].start):
         unit_s = 86400
-        zero = float(dates.date2num(start)) - states[0].time / unit_s
+        zero = float(dates.date2num(start)) - states[0].time / unit_s  # type: ignore[no-untyped-call]
         axes.xaxis_date(start.tzinfo)
-        axes.xaxis.set_major_locator(locator := dates.AutoDateLocator(start.tzinfo))
-        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, start.tzinfo))
+        locator = dates.AutoDateLocator(start.tzinfo)  # type: ignore[no-untyped-call]
+        axes.xaxis.set_major_locator(locator)
+        axes.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, start.tzinfo))  # type: ignore[no-untyped-call]
     else:
         unit_s, zero = 3600, 0.0
         axes.set_xlabel("Hours from the start")
@@ -61,7 +62,7 @@ def _bars(axes: Axes, rows: list[str], colours: list[str], bars: Iterable[tuple[
         spans[run.row, run.final].append((left, width))
     for (row, final), each in spans.items():
         alpha = 1 if final else PROVISIONAL_OPACITY
-        axes.broken_barh(each, (row - 0.375, 0.75), color=colours[row], alpha=alpha, linewidth=0)
+        axes.broken_barh(each, (row - 0.375, 0.75), color=colours[row], alpha=alpha, linewidth=0, snap=False)
     axes.set_yticks(range(len(rows)), rows, parse_math=False)
     axes.set_ylim(len(rows) - 0.5, -0.5)
 

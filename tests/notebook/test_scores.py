@@ -56,6 +56,15 @@ def test_a_frame_without_dates_has_no_wall_time(form, of_file):
     assert [(state.p_wake, state.start) for state in states] == [(line["p_wake"], None) for line in of_file]
 
 
+@pytest.mark.parametrize("per_s", [1, 1000])
+def test_intervals_without_times_are_laid_end_to_end_as_in_a_file(per_s, tmp_path, caplog):
+    beats = pd.DataFrame({"rr": (1 + SECONDS % 4 / 64) * per_s})
+    states = score(beats)
+    assert "end to end" in caplog.text
+    beats.to_csv(tmp_path / "beats.csv", index=False)
+    assert states == score(tmp_path / "beats.csv") != []
+
+
 def test_columns_that_are_passed_over_are_named(caplog):
     score(FRAMES["index"].assign(x=0.0, y=0.0, lux=3))
     assert "passed over: 'x', 'y', 'lux'" in caplog.text
