@@ -12,6 +12,7 @@ import numpy as np
 from edgesleep.errors import RecordingError
 from edgesleep.formats.accelerometers.geneactiv import utc_offset
 from edgesleep.formats.accelerometers.streaming import local_start, zone_notes
+from edgesleep.formats.notes import passed_over
 from edgesleep.formats.options import Options
 from edgesleep.formats.registry import Candidate, Format, Rank
 from edgesleep.formats.tables import folder, single_table
@@ -99,6 +100,7 @@ def read_export(path: Path, name: str, options: Options) -> Recording:
     notes, offset = [], None
     if _GENEACTIV.search(text):
         offset = utc_offset(text)
+        notes += passed_over("columns", ["light", "button", "temperature"][: rows.width - 4])
     else:
         notes.append(
             "it has no headings, and was taken for Axivity's export: local time, then x, y and z in g"
@@ -110,7 +112,7 @@ def read_export(path: Path, name: str, options: Options) -> Recording:
         path, {Acceleration.signal: signal_columns(Acceleration.signal, options)}, headings=headings
     )
     # The device's clock knows no summer time, and neither does UTC.
-    in_utc = folder.recording_of(name, [table], _no_stages, replace(options, time_zone="UTC"), in_cohort=True)
+    in_utc = folder.recording_of(name, [table], _no_stages, replace(options, time_zone="UTC"))
     source = _OnDeviceClock(path, in_utc, options, offset)
     if offset is not None and options.zone:
         notes += zone_notes(options, source.start, offset)

@@ -7,7 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgesleep.errors import RecordingError
-from edgesleep.formats.accelerometers.streaming import PIECE_BYTES, Blocks, Decoded, Losses, recording_of
+from edgesleep.formats.accelerometers.streaming import (
+    Blocks,
+    Decoded,
+    Losses,
+    first_piece,
+    pieces,
+    recording_of,
+)
 from edgesleep.formats.options import Options
 from edgesleep.formats.registry import Candidate, Format, Rank
 from edgesleep.recording import Recording
@@ -40,16 +47,15 @@ _SHIFTS = np.array([[22], [12], [2]], dtype=np.uint32)
 
 
 def _recognises(file: Candidate) -> bool:
-    return file.head.startswith(_FILE_MARK) or file.suffix == ".cwa"
+    return file.head.startswith(_FILE_MARK) or (
+        file.is_file and file.path.name.lower().endswith((".cwa", ".cwa.gz"))
+    )
 
 
 def read_cwa(path: Path, name: str, options: Options) -> Recording:
     """Read the acceleration. The device's clock is local time, and the file names no zone."""
-    try:
-        with path.open("rb") as file:
-            header, blocks = file.read(_HEADER_BYTES), _whole_blocks(file.read(PIECE_BYTES))
-    except OSError as error:
-        raise RecordingError(f"{path}: {error.strerror}") from None
+    header = first_piece(path)
+    blocks = _whole_blocks(header[_HEADER_BYTES:])
     layouts = set(blocks["layout"][_is_sound(blocks)].tolist())
     if not header.startswith(_FILE_MARK) and not layouts:
         raise RecordingError(f"{path}: not an Axivity .cwa file; it has neither its header nor its blocks")
@@ -58,20 +64,18 @@ def read_cwa(path: Path, name: str, options: Options) -> Recording:
 
 
 def _decode(path: Path, losses: Losses) -> Decoded:
-    with path.open("rb") as file:
-        file.seek(_HEADER_BYTES)
-        done = 0
-        while piece := file.read(PIECE_BYTES):
-            blocks = _whole_blocks(piece)
-            sound = _is_sound(blocks)
-            for number in np.flatnonzero(~sound):
-                losses.add("damaged blocks were left out", str(done + number))
-            done += len(blocks)
-            if len(piece) % _BLOCK.itemsize:
-                losses.add("it is cut short", f"block {done} was left out")
-            blocks = blocks[sound & (blocks["size"] > 0)]
-            edges = np.flatnonzero(np.diff(blocks["layout"], prepend=0, append=0))
-            yield from (_decoded(blocks[first:stop]) for first, stop in pairwise(edges))
+    done, header = 0, _HEADER_BYTES
+    for piece in pieces(path, losses):
+        blocks, header = _whole_blocks(piece[header:]), 0
+        sound = _is_sound(blocks)
+        for number in np.flatnonzero(~sound):
+            losses.add("damaged blocks were left out", str(done + number))
+        done += len(blocks)
+        if len(piece) % _BLOCK.itemsize:
+            losses.add("it is cut short", f"block {done} was left out")
+        blocks = blocks[sound & (blocks["size"] > 0)]
+        edges = np.flatnonzero(np.diff(blocks["layout"], prepend=0, append=0))
+        yield from (_decoded(blocks[first:stop]) for first, stop in pairwise(edges))
 
 
 def _whole_blocks(piece: bytes) -> NDArray[np.void]:

@@ -11,12 +11,13 @@ import numpy as np
 
 from edgesleep.errors import RecordingError
 from edgesleep.formats.accelerometers.streaming import (
-    PIECE_BYTES,
     UNIX_EPOCH,
     Blocks,
     Decoded,
     Losses,
+    first_piece,
     offset_of,
+    pieces,
     recording_of,
     twelve_bit,
 )
@@ -37,16 +38,12 @@ _PAGE_HEAD = re.compile(
 
 
 def _recognises(file: Candidate) -> bool:
-    return bool(re.match(rb"\W{0,8}Device Identity\s+Device Unique Serial Code:", file.head))
+    return bool(re.match(r"\s*Device Identity\s+Device Unique Serial Code:", file.text))
 
 
 def read_bin(path: Path, name: str, options: Options) -> Recording:
     """Read the acceleration, with the factory's calibration."""
-    try:
-        with path.open("rb") as file:
-            header = file.read(PIECE_BYTES).partition(_PAGE_MARK)[0].decode("latin-1")
-    except OSError as error:
-        raise RecordingError(f"{path}: {error.strerror}") from None
+    header = first_piece(path).partition(_PAGE_MARK)[0].decode("latin-1")
     gains, offsets = (_calibration(path, header, part) for part in ("gain", "offset"))
     if not gains.all():
         raise RecordingError(f"{path}: damaged GENEActiv file (its header gives a gain of 0)")
@@ -72,7 +69,7 @@ def _calibration(path: Path, header: str, part: str) -> Floats:
 
 def _decode(gains: Floats, offsets: Floats, promised: int, path: Path, losses: Losses) -> Decoded:
     number = 0
-    for pages, is_last in _pages(path):
+    for pages, is_last in _pages(path, losses):
         parsed = []
         for page in pages:
             try:
@@ -92,16 +89,15 @@ def _decode(gains: Floats, offsets: Floats, promised: int, path: Path, losses: L
         losses.add("it is cut short", f"it holds {number} of its {promised} pages")
 
 
-def _pages(path: Path) -> Iterator[tuple[list[bytes], bool]]:
+def _pages(path: Path, losses: Losses) -> Iterator[tuple[list[bytes], bool]]:
     """Yield some pages at a time, and whether the file ends with them."""
     rest, begun = b"", False
-    with path.open("rb") as file:
-        while piece := file.read(PIECE_BYTES):
-            *pages, rest = (rest + piece).split(_PAGE_MARK)
-            yield pages if begun else pages[1:], False
-            begun = begun or bool(pages)
-            if len(rest) > 2 * _LONGEST_PAGE_BYTES:  # no page is so long, but a mark may begin at its end
-                rest = rest[:_LONGEST_PAGE_BYTES] + rest[-len(_PAGE_MARK) :]
+    for piece in pieces(path, losses):
+        *pages, rest = (rest + piece).split(_PAGE_MARK)
+        yield pages if begun else pages[1:], False
+        begun = begun or bool(pages)
+        if len(rest) > 2 * _LONGEST_PAGE_BYTES:  # no page is so long, but a mark may begin at its end
+            rest = rest[:_LONGEST_PAGE_BYTES] + rest[-len(_PAGE_MARK) :]
     if begun:
         yield [rest], True
 

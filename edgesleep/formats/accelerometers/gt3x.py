@@ -42,6 +42,7 @@ _RECORDS_WITH_SETTINGS = 50
 _TICKS_IN_1970, _TICKS_PER_S = 621_355_968_000_000_000, 10**7
 _FASTEST_HZ = 1024
 _SECONDS_AT_ONCE = 400
+_LONGEST_STEP_BACK_S = 2 * 3600  # beyond this, it is the stamp before that was wrong
 _MOST_IDLE_DAYS = 100  # longer than a battery lasts; a few bytes must not stand for years of samples
 
 
@@ -128,7 +129,8 @@ def _decode_old_log(settings: _Settings, path: Path, _losses: Losses) -> Decoded
     with archives.open_zip(path) as archive, archives.open_member(archive, _OLD_LOG) as log:
         while piece := log.read(9 * settings.rate_hz * _SECONDS_AT_ONCE // 2):  # two samples in nine bytes
             xyz = _unpacked(_ACTIVITY, [piece]) / settings.per_g
-            yield _blocks([settings.start_s + done / settings.rate_hz], xyz, settings)
+            if len(xyz):
+                yield _blocks([settings.start_s + done / settings.rate_hz], xyz, settings)
             done += len(xyz)
 
 
@@ -164,8 +166,8 @@ def _seconds(log: IO[bytes], settings: _Settings, losses: Losses) -> Iterator[tu
     for kind, time_s, payload in records(log, losses):
         latest_s = time_s
         if kind in _SAMPLE_BITS and 0 < len(payload) * 8 // _SAMPLE_BITS[kind] <= settings.rate_hz:
-            if time_s == previous_s:
-                losses.add("seconds that came twice were read once", _clock(time_s))
+            if 0 <= previous_s - time_s < _LONGEST_STEP_BACK_S:
+                losses.add("seconds that the clock had already passed were left out", _clock(time_s))
                 continue
             # Not every firmware logs the event, so any gap is idle sleep on a device that was set to it.
             if time_s != due_s and (idle or settings.may_idle):

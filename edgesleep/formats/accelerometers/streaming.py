@@ -1,6 +1,8 @@
 """What the binary files share: a clock with no summer time, and samples decoded a stretch at a time."""
 
+import gzip
 import logging
+import zlib
 from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
@@ -12,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgesleep.errors import RecordingError
+from edgesleep.formats.archives import MAX_RATIO, MAX_UNPACKED_BYTES
 from edgesleep.formats.options import Options
 from edgesleep.recording import Recording
 from edgesleep.samples import Acceleration, Chunk, Floats
@@ -46,7 +49,7 @@ class Losses:
 
 @dataclass(frozen=True)
 class Blocks:
-    """Runs of evenly spaced samples."""
+    """Runs of evenly spaced samples, none of them empty."""
 
     first_s: Floats
     """When each begins, in seconds since 1970 on the device's clock."""
@@ -60,6 +63,36 @@ class Blocks:
 Decoded: TypeAlias = Generator[Blocks, None, None]
 
 
+def pieces(path: Path, losses: Losses) -> Generator[bytes, None, None]:
+    """Yield a file `PIECE_BYTES` at a time, unpacked if it is gzipped."""
+    done = 0
+    try:
+        with path.open("rb") as file:
+            packed = file.peek(2).startswith(b"\x1f\x8b")
+            content = gzip.GzipFile(fileobj=file) if packed else file
+            while piece := content.read(PIECE_BYTES):
+                done += len(piece)
+                if packed and done > min(MAX_RATIO * max(file.tell(), PIECE_BYTES), MAX_UNPACKED_BYTES):
+                    raise RecordingError(
+                        f"{path}: it unpacks to over {MAX_RATIO} times its size "
+                        f"or {MAX_UNPACKED_BYTES >> 30} GiB, which are the limits"
+                    )
+                yield piece
+    except (gzip.BadGzipFile, zlib.error, EOFError):
+        losses.add("the gzip is damaged or cut short", f"it was read only to byte {done}")
+    except OSError as error:
+        raise RecordingError(f"{path}: {error.strerror}") from None
+
+
+def first_piece(path: Path) -> bytes:
+    """The start of a file, which holds its header."""
+    with closing(pieces(path, losses := Losses())) as content:
+        piece = next(content, b"")
+    if not piece and losses.counts:
+        raise RecordingError(f"{path}: the gzip is damaged or cut short")
+    return piece
+
+
 def recording_of(
     path: Path,
     name: str,
@@ -71,7 +104,7 @@ def recording_of(
 ) -> Recording:
     """Decode as far as the first sample, and leave the rest on disk."""
     losses = Losses()
-    with closing(_guarded(decode, path, losses)) as decoded:
+    with closing(decode(path, losses)) as decoded:
         first = next(decoded, None)
     if first is None:
         raise RecordingError("; ".join([f"{path}: it holds no samples of acceleration", *losses.lines()]))
@@ -113,13 +146,6 @@ def twelve_bit(packed: NDArray[np.uint8]) -> NDArray[np.int16]:
     return pairs.reshape(rows, -1)[:, : width * 2 // 3]
 
 
-def _guarded(decode: Callable[[Path, Losses], Decoded], path: Path, losses: Losses) -> Decoded:
-    try:
-        yield from (blocks for blocks in decode(path, losses) if len(blocks.xyz))
-    except OSError as error:
-        raise RecordingError(f"{path}: {error.strerror}") from None
-
-
 @dataclass(frozen=True, eq=False)
 class _Samples:
     path: Path
@@ -131,7 +157,7 @@ class _Samples:
 
     def stretches(self) -> Iterator[Sequence[Chunk]]:
         losses, held = Losses(), None
-        for blocks in _guarded(self.decode, self.path, losses):
+        for blocks in self.decode(self.path, losses):
             if held:
                 yield [self._timed(held, blocks.first_s[0])]
             held = blocks

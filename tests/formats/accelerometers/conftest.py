@@ -1,7 +1,7 @@
 import pytest
 
 from edgesleep.formats import read
-from edgesleep.formats.accelerometers import cwa, geneactiv, gt3x_log
+from edgesleep.formats.accelerometers import gt3x_log, streaming
 
 
 @pytest.fixture
@@ -18,5 +18,5 @@ def opened(tmp_path):
 @pytest.fixture
 def small_pieces(monkeypatch):
     """So that small files cross the edges between pieces."""
-    for module, size in ((cwa, 1024), (geneactiv, 1000), (gt3x_log, 101)):
+    for module, size in ((streaming, 1536), (gt3x_log, 101)):
         monkeypatch.setattr(module, "PIECE_BYTES", size)

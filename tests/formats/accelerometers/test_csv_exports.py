@@ -55,6 +55,7 @@ def test_the_month_may_come_first(opened):
 def test_geneactiv_gives_its_offset(opened):
     recording = opened("a.csv", GENEACTIV_TITLE + csv_rows(300, ":", ",12,0,21.5"))
     assert recording.start.isoformat() == "2025-03-29T23:59:58+01:00"
+    assert recording.notes == ("columns passed over: light, button, temperature",)
     np.testing.assert_allclose(samples_of(recording)[0], np.arange(300) / 100)
 
 

@@ -87,9 +87,9 @@ def test_the_devices_own_scale_comes_first(opened):
         (b"", PLUGGED_IN, [0, 5]),
         (b"", IDLE + PLUGGED_IN, [0, 1, 2, 5]),
         (b"", activity(SECOND, 1)[:-1] + b"?", [0, 5]),
-        (NO_IDLE_SLEEP, activity(SECOND, 0), [0, 5]),
+        (b"", activity(SECOND, 0) + activity(SECOND, -3), [0, 1, 2, 3, 4, 5]),
     ],
-    ids=["idle", "not set to idle", "plugged in", "idle until plugged in", "damaged", "twice"],
+    ids=["idle", "not set to idle", "plugged in", "idle until plugged in", "damaged", "clock set back"],
 )
 def test_only_idle_sleep_is_filled_in(opened, before, between, seconds):
     time, _ = samples_of(opened("a.gt3x", gt3x(before + activity(SECOND, 0) + between + activity(SECOND, 5))))
