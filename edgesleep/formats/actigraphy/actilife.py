@@ -15,7 +15,7 @@ import numpy as np
 from edgesleep.errors import RecordingError
 from edgesleep.formats.actigraphy import device_clock
 from edgesleep.formats.actigraphy.count_epochs import magnitude
-from edgesleep.formats.actigraphy.epoch_table import passed_over
+from edgesleep.formats.notes import passed_over
 from edgesleep.formats.options import Options
 from edgesleep.formats.registry import Candidate, Format, Rank, Refusal
 from edgesleep.formats.text.dates import DATE, TIME, date_order

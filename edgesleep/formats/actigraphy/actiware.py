@@ -15,7 +15,7 @@ from edgesleep.formats.actigraphy.device_clock import (
     without_clock_changes,
     worn_epochs,
 )
-from edgesleep.formats.actigraphy.epoch_table import passed_over
+from edgesleep.formats.notes import passed_over
 from edgesleep.formats.options import Options
 from edgesleep.formats.registry import Candidate, Format, Rank
 from edgesleep.formats.text.dates import DATE, TIME, date_order

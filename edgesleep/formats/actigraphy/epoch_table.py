@@ -9,6 +9,7 @@ import numpy as np
 
 from edgesleep.errors import RecordingError
 from edgesleep.formats.actigraphy import device_clock
+from edgesleep.formats.notes import passed_over
 from edgesleep.formats.options import Options
 from edgesleep.formats.text.dates import TIME, date_order
 from edgesleep.formats.text.decoding import text_blocks
@@ -44,12 +45,6 @@ def find_heading(text: str, fits: Callable[[Heading], bool]) -> Heading | None:
     lines = text.split("\n", MAX_TITLE_LINES)[:MAX_TITLE_LINES]
     headings = (Heading(number, cells, delimiter) for number, delimiter, cells in splittings(lines))
     return next(filter(fits, headings), None)
-
-
-def passed_over(kind: str, names: Sequence[str]) -> list[str]:
-    """The note, if any is needed, that names the columns or channels that were not read."""
-    listed = ", ".join(name[:40] for name in dict.fromkeys(names) if name)
-    return [f"{kind} passed over: {listed[:400]}"] if listed else []
 
 
 @dataclass(frozen=True)

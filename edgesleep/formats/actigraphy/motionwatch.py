@@ -15,8 +15,9 @@ import numpy as np
 from edgesleep.errors import RecordingError
 from edgesleep.formats.actigraphy.count_epochs import check_interval, to_epochs
 from edgesleep.formats.actigraphy.device_clock import header_start
-from edgesleep.formats.actigraphy.epoch_table import Heading, find_heading, passed_over, read_table
+from edgesleep.formats.actigraphy.epoch_table import Heading, find_heading, read_table
 from edgesleep.formats.archives import read_file
+from edgesleep.formats.notes import passed_over
 from edgesleep.formats.options import Options
 from edgesleep.formats.registry import Candidate, Format, Rank
 from edgesleep.formats.text.decoding import head_text
