@@ -16,6 +16,7 @@ __all__ = ["main"]
 _COMMANDS = (
     "demo",
     "replay",
+    "batch",
     "live",
     "scan",
     "serve",
@@ -38,8 +39,9 @@ _EXTRAS = {
     **dict.fromkeys(("fastapi", "pydantic", "segno", "starlette", "uvicorn"), "server"),
     "paho": "mqtt",
     "psycopg": "postgres",
-    **dict.fromkeys(("actfast", "edfio", "fitdecode", "openpyxl", "wfdb"), "formats"),
+    **dict.fromkeys(("defusedxml", "edfio", "fitdecode", "openpyxl", "wfdb"), "formats"),
     "matplotlib": "plots",
+    "pandas": "notebook",
     "pywt": "eeg",
 }
 # What a shell reports for a process ended by these signals.

@@ -2,20 +2,39 @@
 
 import logging
 import os
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Unpack
 
 from edgesleep.errors import RecordingError
+from edgesleep.formats.notes import files_passed_over
 from edgesleep.formats.options import Keywords, Options
-from edgesleep.formats.registry import Candidate, Format, Refusal, claims
+from edgesleep.formats.registry import Candidate, Format, Rank, Refusal, claims
 from edgesleep.formats.tables import folder, single_table
 from edgesleep.formats.tables.headings import SIGNAL_COLUMNS
 from edgesleep.recording import Recording
 
 _log = logging.getLogger(__name__)
 _EXPECTED = f"{folder.SIGNAL_FILES}, or a device's own files, such as EDF, AGD or AWD"
+_STAGES_IN_NAME = ("hypnogram", "sleepscoring")
+
+
+@dataclass(frozen=True)
+class Member:
+    """A recording that has been found but not read."""
+
+    path: Path
+    name: str
+    notes: tuple[str, ...] = ()
+
+    def open(self, options: Options) -> Recording:
+        """Read it with the first format that claims it."""
+        if not (kind := _kind(self.path)):
+            raise RecordingError(f"{self.path}: no such file or folder")
+        recording = kind.open(self.path, self.name, options)
+        recording.notes += self.notes
+        return recording
 
 
 def read(path: str | os.PathLike[str], **keywords: Unpack[Keywords]) -> Recording:
@@ -50,25 +69,20 @@ def read(path: str | os.PathLike[str], **keywords: Unpack[Keywords]) -> Recordin
     path, options = Path(path), Options.of(keywords)
     if single_table.is_stream(path):
         return single_table.read_stream(path, options)
-    place = Candidate(path)
-    if kind := next(claims(place), None):
-        return kind.open(path, _name(path) if place.is_folder else path.stem, options)
-    if place.is_file:
-        name = _name(path.parent) if folder.kind_of(path) in SIGNAL_COLUMNS else single_table.stem(path)
-        return single_table.read_table(path, name, options)
-    if files := folder.signal_files(path):
-        return folder.read_folder(_name(path), files, options)
-    if len(whole := _whole_files(path)) == 1:
-        return read(whole[0][0], **keywords)
-    if not whole and len(tables := _tables(path, options)) == 1:
-        return read(tables[0], **keywords)
-    if night := next(_nights(path, options), None):
-        raise RecordingError(f"{path}: this is a cohort; name one of its recordings, such as {night[0]}")
+    if kind := _kind(path):
+        in_folder = kind.rank is Rank.TABLE and folder.kind_of(path) in SIGNAL_COLUMNS
+        return kind.open(path, _folder_name(path.parent) if in_folder else _name(path, kind), options)
+    if len(found := _files_in(path, options)) == 1:
+        return found[0].open(options)
+    if night := next(members(path, options, lambda _note: None), None):
+        raise RecordingError(f"{path}: this is a cohort; name one of its recordings, such as {night.path}")
+    if refusal := next(_refusals(folder.entries(path)), None):
+        raise RecordingError(refusal)
     raise RecordingError(f"{path}: not a recording; it holds none of {_EXPECTED}")
 
 
 def read_cohort(path: str | os.PathLike[str], **keywords: Unpack[Keywords]) -> list[Recording]:
-    """Read the recordings in a folder, in order of name. Hidden and unrelated entries are ignored.
+    """Read the recordings in a folder, in order of name. Other entries are named in a logged warning.
 
     Args:
         path: A folder of recording folders, or of files that are each a recording.
@@ -88,56 +102,96 @@ def read_cohort(path: str | os.PathLike[str], **keywords: Unpack[Keywords]) -> l
         >>> [(night.name, night.subject) for night in read_cohort("cohort")]
         [('ann_1', 'ann'), ('ann_2', 'ann')]
     """
-    path, options = Path(path), Options.of(keywords)
+    path, options = Path(path), replace(Options.of(keywords), in_cohort=True)
     recordings: dict[str, Recording] = {}
-    for place, reader in _nights(path, options):
-        night = reader(options)
+    notes: list[str] = []
+    for member in members(path, options, notes.append):
+        night = member.open(options)
         if recordings.setdefault(night.name, night) is not night:
-            raise RecordingError(f"{place}: the cohort has another recording named {night.name}")
+            raise RecordingError(f"{member.path}: the cohort has another recording named {night.name}")
     if recordings:
+        for note in notes:
+            _log.warning("%s", note)
         return list(recordings.values())
-    if folder.signal_files(path):
+    if isinstance(_kind(path), Format):
         raise RecordingError(f"{path}: this is a single recording; a cohort is a folder of such folders")
     raise RecordingError(f"{path}: no recordings; a cohort holds folders with any of {_EXPECTED}")
 
 
-def _nights(cohort: Path, options: Options) -> Iterator[tuple[Path, Callable[[Options], Recording]]]:
+def members(cohort: Path, options: Options, tell: Callable[[str], object] = _log.warning) -> Iterator[Member]:
+    """The recordings in a folder and in its folders, unread. ``tell`` is then told what was passed over."""
+    found, others = [], []
     for entry in folder.entries(cohort):
-        kind = next(claims(Candidate(entry)), None)
-        if isinstance(kind, Refusal):
-            if kind.whole:
-                _log.warning("passed over %s", kind.reason(entry))
-        elif kind and kind.whole:
-            yield entry, partial(kind.open, entry, entry.name if entry.is_dir() else entry.stem)
-        elif single_table.is_night(entry, options):
-            yield entry, partial(single_table.read_table, entry, single_table.stem(entry), in_cohort=True)
-        elif entry.name == "lost+found" or not os.path.isdir(entry):  # noqa: PTH112
-            continue
-        elif files := folder.signal_files(entry):
-            yield entry, partial(folder.read_folder, entry.name, files, in_cohort=True)
+        kind = _kind(entry)
+        if _is_whole(entry, kind, options):
+            inside = [Member(entry, _name(entry, kind))]
+        elif not kind and entry.name != "lost+found" and Candidate(entry).is_folder:
+            inside = _files_in(entry, options, named_for_folder=True)
         else:
-            whole = _whole_files(entry)
-            for file, its in whole:
-                yield file, partial(its.open, file, entry.name if len(whole) == 1 else file.stem)
-            tables = [] if whole else _tables(entry, options)
-            for file in tables:
-                name = entry.name if len(tables) == 1 else single_table.stem(file)
-                yield file, partial(single_table.read_table, file, name, in_cohort=True)
+            inside = []
+        yield from inside
+        found += [member.path for member in inside]
+        others += [] if inside else [entry]
+    for note in _passed_over(cohort, others, found):
+        tell(note)
 
 
-def _tables(place: Path, options: Options) -> list[Path]:
-    """Tables that are known only by their headings, so they are tried last."""
-    return [entry for entry in folder.entries(place) if single_table.is_night(entry, options)]
+def _kind(path: Path) -> Format | Refusal | None:
+    place = Candidate(path)
+    kind = next(claims(place), None)
+    if kind and kind.rank is Rank.TABLE and place.is_folder:
+        # A maker's file stays one when it is saved as counts.csv.
+        named = [entry for entry in folder.entries(path) if folder.kind_of(entry) in SIGNAL_COLUMNS]
+        if len(named) == 1 and (own := _kind(named[0])) and own.whole and own.rank < Rank.TABLE:
+            return None
+    return kind
 
 
-def _whole_files(place: Path) -> list[tuple[Path, Format]]:
-    return [(entry, kind) for entry in folder.entries(place) if (kind := _format(entry))]
+def _is_whole(path: Path, kind: Format | Refusal | None, options: Options) -> bool:
+    if not isinstance(kind, Format) or not kind.whole:
+        return False
+    if kind.rank < Rank.TABLE or path.is_dir():
+        return True
+    kind.require(path)
+    return single_table.is_night(path, options)
 
 
-def _format(path: Path) -> Format | None:
-    kind = next(claims(file), None) if (file := Candidate(path)).is_file else None
-    return kind if isinstance(kind, Format) and kind.whole else None
+def _files_in(place: Path, options: Options, *, named_for_folder: bool = False) -> list[Member]:
+    """The files that are recordings. Tables are known only by their headings, so they are tried last."""
+    entries = folder.entries(place)
+    kinds = {entry: kind for entry in entries if Candidate(entry).is_file and (kind := _kind(entry))}
+    files = [f for f, kind in kinds.items() if kind.rank < Rank.TABLE and _is_whole(f, kind, options)]
+    files = files or [file for file, kind in kinds.items() if _is_whole(file, kind, options)]
+    others = [entry for entry in entries if entry not in files and not _belongs(entry, files)]
+    notes = tuple(files_passed_over(others))
+    if len(files) == 1 and named_for_folder:
+        return [Member(files[0], place.name, notes)]
+    return [Member(file, _name(file, kinds[file]), notes) for file in files]
 
 
-def _name(place: Path) -> str:
+def _passed_over(cohort: Path, others: Sequence[Path], found: Sequence[Path]) -> list[str]:
+    others = [entry for entry in others if not _belongs(entry, found)]
+    refused = {entry: reason for entry in others for reason in _refusals([entry])}
+    unknown = files_passed_over(entry for entry in others if entry not in refused)
+    return [*(f"passed over {reason}" for reason in refused.values()), *(f"{cohort}: {n}" for n in unknown)]
+
+
+def _refusals(entries: Sequence[Path]) -> Iterator[str]:
+    return (kind.reason(entry) for entry in entries if isinstance(kind := _kind(entry), Refusal))
+
+
+def _belongs(entry: Path, recordings: Sequence[Path]) -> bool:
+    """Whether a file holds the stages of one of these recordings, or is a part of a WFDB record."""
+    if any(word in entry.name.lower() for word in _STAGES_IN_NAME):
+        return True
+    return entry.with_suffix(".hea") in recordings
+
+
+def _name(path: Path, kind: Format | Refusal | None) -> str:
+    if Candidate(path).is_folder:
+        return _folder_name(path)
+    return single_table.stem(path) if kind and kind.rank is Rank.TABLE else path.stem
+
+
+def _folder_name(place: Path) -> str:
     return place.resolve().name if place.name in ("", "..") else place.name

@@ -84,6 +84,8 @@ class Options:
     stage_numbers: str | None = None
     count_scale: CountScale | None = None
     """Whose counts a file holds, where its format does not say."""
+    in_cohort: bool = False
+    """Not the user's to give: many recordings are open at once, so a large one should stay on disk."""
 
     def __post_init__(self) -> None:
         for flag, given, known in (

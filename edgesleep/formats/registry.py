@@ -12,6 +12,7 @@ from functools import cache, cached_property
 from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path, PurePosixPath
+from typing import Self
 
 from edgesleep.errors import MissingExtraError, RecordingError
 from edgesleep.formats.options import Options
@@ -44,6 +45,13 @@ class Candidate:
     """A file or folder whose format is in question. Each fact is read once, and is empty if it cannot be."""
 
     path: Path
+
+    @classmethod
+    def of_text(cls, path: Path, text: str) -> Self:
+        """A pipe, of which this much has been read."""
+        candidate = cls(path)
+        vars(candidate).update(text=text, is_file=False, is_folder=False)
+        return candidate
 
     @cached_property
     def is_file(self) -> bool:
@@ -118,14 +126,17 @@ class Format:
     """False for one file of several, which leads to its recording but is not another in a cohort."""
 
     def open(self, path: Path, name: str, options: Options) -> Recording:
-        """Read, or say which extra is missing."""
+        self.require(path)
+        return self.read(path, name, options)
+
+    def require(self, path: Path) -> None:
+        """Say which extra is missing, if one is."""
         if missing := next((module for module in self.needs if not _installed(module)), None):
             raise MissingExtraError(
                 f'{path}: {self.name} needs the formats extra: run pip install ".[formats]" '
                 "in a clone of edgesleep",
                 name=missing,
             )
-        return self.read(path, name, options)
 
 
 @dataclass(frozen=True)

@@ -52,19 +52,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def read(path: Path, args: argparse.Namespace) -> Recording:
     """Read a recording as the flags say, and tell what was chosen."""
-    recording = formats.read(path, **_keywords(args))
+    recording = formats.read(path, **keywords(args))
     _tell([recording])
     return recording
 
 
 def read_cohort(path: Path, args: argparse.Namespace) -> list[Recording]:
     """Read a cohort as the flags say, and tell what was chosen."""
-    recordings = formats.read_cohort(path, **_keywords(args))
+    recordings = formats.read_cohort(path, **keywords(args))
     _tell(recordings)
     return recordings
 
 
-def _keywords(args: argparse.Namespace) -> Keywords:
+def keywords(args: argparse.Namespace) -> Keywords:
+    """The flags as the keywords of `formats.read`."""
     return {
         "channels": dict(args.channel or ()),
         "columns": dict(args.column or ()),

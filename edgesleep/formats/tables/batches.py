@@ -26,9 +26,10 @@ class Batches:
     """Reads one table once."""
 
     def __init__(self, contents: Headings, options: Options, *, any_day: bool = False) -> None:
-        self.clock = Clock(contents.path, options, any_day=any_day)
+        self.clock = Clock(contents.path, options, any_day=any_day, may_run_on=True)
         self._contents, self._options = contents, options
         self._factors: dict[int, float] = {}
+        self._memory: dict[str, float] = {}
         self._elapsed = 0.0
         self._lag_s: float | None = None
         self._rr_per_s: float | None = None
@@ -50,13 +51,22 @@ class Batches:
                 parse = partial(self._parse, column, signal, len(columns))
                 on_unit = partial(self._set_unit, signal, len(columns))
                 columns.append(replace(column, parse=parse, on_unit=on_unit))
+        qualified = []
+        for qualifier in contents.qualifiers:
+            qualified.append((qualifier, slice(len(columns), len(columns) + len(qualifier.places))))
+            for column in qualifier.columns:
+                in_g = qualifier.serves == "acceleration"  # the others are flags
+                told = partial(self._set_unit, "acceleration", len(columns)) if in_g else None
+                columns.append(replace(column, on_unit=told))
         parts = read_rows(contents.path, columns, headings=contents.headings, blocks=blocks)
         for table in _gathered((part.values for part in parts), rows):
             with np.errstate(over="ignore", invalid="ignore"):
                 for place, factor in self._factors.items():
                     table[:, place] = np.round(table[:, place] * factor, 12)
                 time = self._time(table, places)
-            batch = {signal: np.column_stack([time, table[:, place]]) for signal, place in places.items()}
+                batch = {signal: np.column_stack([time, table[:, at]]) for signal, at in places.items()}
+                for qualifier, cells in qualified:
+                    qualifier.apply(batch, table[:, cells], self._memory)
             if len(batch) > 1:  # signals of different rates leave each other's cells empty
                 batch = {signal: own[~np.isnan(own[:, 1:]).all(axis=1)] for signal, own in batch.items()}
             yield {signal: own for signal, own in batch.items() if len(own)}

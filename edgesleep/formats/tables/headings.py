@@ -4,25 +4,42 @@ import re
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from edgesleep.formats.options import UNITS, Options
+from edgesleep.formats.tables.qualifiers import Qualifier, find_qualifiers, is_ppi
 from edgesleep.formats.tables.stages import stage_column
-from edgesleep.formats.text.layout import Column, bare_rows, places_of, split_line, splittings, without_ms
+from edgesleep.formats.text.layout import (
+    Column,
+    bare_rows,
+    places_of,
+    split_heading,
+    split_line,
+    splittings,
+    without_ms,
+)
 from edgesleep.formats.text.numbers import decimal_mark, parse_number
 from edgesleep.formats.text.times import Clock
+from edgesleep.recording import CountScale
 from edgesleep.samples import Floats
 
+_HEART_RATE = (
+    *("heartrate", "hr", "pulse", "pulserate", "heartratevalue", "hrvalue", "beatsperminute", "prbpm"),
+    *("puls", "pulsfrequenz", "herzfrequenz", "hartslag", "pouls", "pulso"),
+    *("fréquencecardiaque", "frecuenciacardíaca", "frecuenciacardiaca", "frequenzacardiaca"),
+)
+_RR = ("rrms", "rrinterval", "rrintervals", "rri", "ibi", "interbeatinterval", "ppinterval", "ppi")
 SIGNAL_COLUMNS: dict[str, tuple[Column, ...]] = {
     "acceleration": tuple(
         Column(a, (f"acc{a}", f"accel{a}", f"acceleration{a}", f"accelerometer{a}", f"a{a}", f"{a}axis"))
         for a in "xyz"
     ),
     "counts": (Column("counts", ("count", "activitycounts", "vectormagnitude")),),
-    "heart_rate": (Column("bpm", ("heartrate", "hr", "pulse", "puls", "herzfrequenz"), steady=True),),
-    "rr": (Column("rr_ms", ("rrms", "rrinterval", "rrintervals", "rri", "ibi"), steady=True),),
+    "heart_rate": (Column("bpm", _HEART_RATE, steady=True),),
+    "rr": (Column("rr_ms", _RR, steady=True),),
     "ecg": (Column("mv", ("ecg", "ecgmv", "ekg")),),
     **{signal: (Column("uv", (signal, f"{signal}uv")),) for signal in ("eeg", "eog", "emg")},
     "respiration": (Column("effort", ("respiration", "resp")),),
@@ -35,6 +52,7 @@ SENSOR_TIME = Column("sensor timestamp")
 
 _VAGUE = ("uv", "mv", "count", "effort")
 """Headings that name a signal only in a file that is named for it."""
+_PHILIPS_BAND = {"activitycounts", "offwrist"}
 _USUAL_RR_S = (0.3, 2.0)
 _SAMPLE_ROWS = 200
 
@@ -52,6 +70,22 @@ class Headings:
     """For a table with no header."""
     alone: bool = False
     """Whether no other table's times need to match its own."""
+    header: tuple[str, ...] = ()
+    title: tuple[str, ...] = ()
+    """The lines above the header, or above the rows if there is none."""
+    qualifiers: tuple[Qualifier, ...] = ()
+    count_scale: CountScale | None = None
+    """Whose counts the headings show them to be."""
+
+    def unread(self, options: Options) -> list[str]:
+        """The headings of the columns that nothing is taken from."""
+        time = Clock(self.path, options).column
+        columns = [time, *(column for own in self.signals.values() for column in own)]
+        columns += [time.before] if self.timed and time.before else []
+        columns += [SENSOR_TIME] * self.sensor_timed + [stage_column(options)] * self.staged
+        read = {i for column in columns for i in places_of(self.header, column)}
+        read.update(*(qualifier.places for qualifier in self.qualifiers))
+        return [heading for i, heading in enumerate(self.header) if i not in read]
 
 
 def signal_columns(signal: str, options: Options, *, named: bool = True) -> tuple[Column, ...]:
@@ -81,16 +115,22 @@ def find_contents(path: Path, text: str, options: Options, named: str | None = N
             for signal, each in wanted.items()
             if all(places_of(header if column.heading else free, column) for column in each)
         }
-        timed = bool(places_of(header, time))
+        timed, names = bool(places_of(header, time)), [split_heading(heading)[0] for heading in header]
         sensor = timed and not time.heading and bool(places_of(header, SENSOR_TIME))
-        return Headings(path, signals, timed, sensor, timed and bool(places_of(header, stage)))
+        if is_ppi(names):
+            # An optical sensor's contact cannot be trusted, and its rate and its own stamp may always be 0.
+            sensor, signals = False, {s: own for s, own in signals.items() if s == "rr" or own[0].heading}
+        staged = timed and bool(places_of(header, stage))
+        scale: CountScale | None = "other" if _PHILIPS_BAND.issubset(names) else None
+        return Headings(path, signals, timed, sensor, staged, header=tuple(header), count_scale=scale)
 
     bare = bare_rows(lines)
     if bare and options.columns and all(place.isdecimal() for place in options.columns.values()):
         number, delimiter, row = bare
         above = split_line(lines[number - 2], delimiter) if number > 1 else []
-        headings = tuple(above if len(above) == len(row) else [f"#{i}" for i in range(len(row))])
-        return replace(found, headings=headings) if (found := under(headings)).signals else None
+        headings = tuple(above if len(above) == len(row) else [f"#{i + 1}" for i in range(len(row))])
+        title = tuple(lines[: number - 1 - (len(above) == len(row))])
+        return replace(found, headings=headings, title=title) if (found := under(headings)).signals else None
 
     best = None
     for number, delimiter, header in splittings(lines):
@@ -104,14 +144,29 @@ def find_contents(path: Path, text: str, options: Options, named: str | None = N
         found = under(header)
         better = not best or (found.timed, len(found.signals)) > (best.timed, len(best.signals))
         if found.signals and better:
-            best = found
+            best = replace(found, title=tuple(lines[: number - 1]))
+            sample = partial(_cells, lines[number:], delimiter)
     if best:
+        names = [split_heading(heading)[0] for heading in best.header]
+        places = {s: [i for c in own for i in places_of(best.header, c)] for s, own in best.signals.items()}
+        best = replace(best, qualifiers=tuple(find_qualifiers(names, places, sample)))
         # Headings that the user named must be there, so reading will report any that is not.
         missing = {s: each for s, each in wanted.items() if any(column.heading for column in each)}
         return replace(best, signals=best.signals | missing, timed=best.timed or bool(time.heading))
     if bare and named in (None, "rr") and not options.columns and (headings := _rr_headings(lines, *bare)):
-        return Headings(path, {"rr": wanted["rr"]}, len(headings) == 2, headings=headings)
+        title = tuple(lines[: bare[0] - 1])
+        return Headings(path, {"rr": wanted["rr"]}, len(headings) == 2, headings=headings, title=title)
     return None
+
+
+def _cells(lines: Sequence[str], delimiter: str, places: Sequence[int]) -> Floats:
+    """The numbers at these places, in the first rows that have them all."""
+    rows = [row for line in lines[:_SAMPLE_ROWS] if len(row := split_line(line, delimiter)) > max(places)]
+    values = []
+    for row in rows:
+        with suppress(ValueError):
+            values.append([float(row[i].replace(",", ".")) for i in places])
+    return np.array([row for row in values if np.isfinite(row).all()])
 
 
 def _has_digits(row: Sequence[str]) -> bool:

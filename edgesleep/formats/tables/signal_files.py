@@ -42,6 +42,8 @@ class Timeline:
         self.origin = _origin(tracks, self.counts_s)
         """What second 0 is on the tables' clocks, if their times are absolute."""
         self.start = self.origin if all(track.clock.dated for track in tracks) else None
+        self.ran_on = any(track.clock.ran_on for track in tracks)
+        """Whether a table's clock ignored a change of summer time."""
 
     def stretches(self) -> Iterator[Sequence[Chunk]]:
         """Yield all the samples, about `BATCH_ROWS` at a time."""

@@ -11,23 +11,26 @@ from pathlib import Path
 
 from edgesleep.errors import RecordingError
 from edgesleep.formats.actigraphy.count_epochs import in_epochs
+from edgesleep.formats.notes import passed_over
 from edgesleep.formats.options import Options
+from edgesleep.formats.registry import Candidate, Format, Rank
 from edgesleep.formats.tables import folder
 from edgesleep.formats.tables.batches import Batches
+from edgesleep.formats.tables.choices import count_scale_of, notes_on, notes_on_times, refuse_makers
 from edgesleep.formats.tables.headings import SIGNAL_COLUMNS, Headings, find_contents
+from edgesleep.formats.tables.other_files import refuse_by_signature, refuse_by_text
 from edgesleep.formats.tables.signal_files import Timeline, tracks_of
+from edgesleep.formats.text import workbook
 from edgesleep.formats.text.decoding import STDIN, head_text, text_blocks
 from edgesleep.formats.text.layout import MAX_TITLE_LINES
 from edgesleep.recording import Recording
 from edgesleep.samples import Chunk, Floats
 
-_SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|gz))+$", re.IGNORECASE)
+_SUFFIXES = re.compile(r"(\.(csv|tsv|txt|dat|gz|xlsx|xlsm))+$", re.IGNORECASE)
 _SCORING = re.compile(r"hypnogram", re.IGNORECASE)
 _FIRST_ROWS = 3
 """How many rows a stream must bring before its layout is judged."""
 _ROW = re.compile(r"^\W*\d", re.MULTILINE)
-# Sensor Logger's magnetometer file has the accelerometer's header, with G for gauss.
-_MAGNETOMETER = re.compile(r"_magn?$", re.IGNORECASE)
 
 
 def stem(path: Path) -> str:
@@ -43,15 +46,23 @@ def is_night(path: Path, options: Options) -> bool:
     return found is not None and (found.timed or bool(options.rate_hz) or set(found.signals) == {"rr"})
 
 
-def read_table(path: Path, name: str, options: Options, *, in_cohort: bool = False) -> Recording:
+def read_table(path: Path, name: str, options: Options) -> Recording:
     """Read a table by its headings. The stages are in a column of it, or in a hypnogram beside it."""
-    text = next(text_blocks(path), (1, ""))[1]
-    found = _contents(path, text, options)
-    if not found and (kind := folder.kind_of(path)) and kind in SIGNAL_COLUMNS:
-        return folder.read_folder(name, {kind: path}, options)
-    if not found:
-        raise _unknown(path, text)
-    return folder.recording_of(name, [found], partial(_stages, found, options), options, in_cohort=in_cohort)
+    file, notes = Candidate(path), []
+    if _is_workbook(file):
+        notes = passed_over("sheets", workbook.sheet_names(path)[1:])
+    else:
+        refuse_by_signature(path, file.head)
+    if not (found := _contents(path, file.text, options)):
+        refuse_by_text(path, file.text)
+        # The head is empty if the file cannot be read, and this says why.
+        text = next(text_blocks(path), (1, ""))[1]
+        found = _contents(path, text, options)
+    if found:
+        return folder.recording_of(name, [found], partial(_stages, found, options), options, notes)
+    if (kind := folder.kind_of(path)) and kind in SIGNAL_COLUMNS:
+        return folder.read_files(name, {kind: path}, options, notes)
+    raise _unknown(path, text)
 
 
 def is_stream(path: Path) -> bool:
@@ -70,14 +81,17 @@ def read_stream(path: Path, options: Options) -> Recording:
             break
         if text.count("\n") > MAX_TITLE_LINES:
             break
-    if not (found := _contents(path, text, options)):
+    found = _contents(path, text, options)
+    refuse_makers(Candidate.of_text(path, text), found, "it cannot come through a pipe, so name the file")
+    if not found:
+        refuse_by_text(path, text)
         raise _unknown(path, text)
     source = _Stream(found, options, chain([(1, text)], blocks))
     return Recording(
         "stdin" if path == STDIN else stem(path),
         source,
-        notes=folder.notes_on([found], options),
-        count_scale=options.count_scale or "actigraph",
+        notes=[*notes_on([found], options), *source.notes],
+        count_scale=count_scale_of([found], options),
     )
 
 
@@ -98,6 +112,7 @@ class _Stream:
         self._timeline = Timeline(tracks)
         self._batches: Iterator[dict[str, Floats]] | None = chain([batch], batches)
         self.start, self.signals = self._timeline.start, frozenset(contents.signals)
+        self.notes = notes_on_times([contents], self._timeline)
 
     def stretches(self) -> Iterator[Sequence[Chunk]]:
         batches, self._batches = self._batches, None
@@ -109,14 +124,12 @@ class _Stream:
 
 def _contents(path: Path, text: str, options: Options) -> Headings | None:
     found = find_contents(path, text, options, folder.kind_of(path))
-    return replace(found, alone=True) if found and not _MAGNETOMETER.search(stem(path)) else None
+    return replace(found, alone=True) if found else None
 
 
 def _unknown(path: Path, text: str) -> RecordingError:
     first = next((line for line in text.split("\n", MAX_TITLE_LINES) if line.strip()), "")
     cause = f"no signal's heading is in {first[:80]!r} or below it" if first else "it is empty"
-    if "\0" in text:
-        cause = "it is neither text nor of a known format"
     return RecordingError(
         f"{path}: not a signal file: {cause}; expected columns such as time with x,y,z, counts, hr, rr "
         "or ecg, or name them with --column, as in --column time=1 --column heart_rate=2"
@@ -138,3 +151,13 @@ def _stages(contents: Headings, options: Options) -> Path | None:
     if len(found) > 1:
         raise RecordingError(f"{path}: both {found[0].name} and {found[1].name} could be its hypnogram")
     return found[0] if found else None
+
+
+def _is_workbook(file: Candidate) -> bool:
+    return workbook.is_workbook(file.path, file.head)
+
+
+FORMATS = (
+    Format("table", lambda file: file.is_file and not _is_workbook(file), read_table, rank=Rank.TABLE),
+    Format("Excel workbook", _is_workbook, read_table, rank=Rank.TABLE, needs=("openpyxl", "defusedxml")),
+)

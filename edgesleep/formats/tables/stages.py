@@ -39,7 +39,7 @@ def read_hypnogram(
 
     With ``or_seconds``, the stages may be timed from the start even so.
     """
-    clock, stage = Clock(path, options, any_day=any_day), stage_column(options)
+    clock, stage = Clock(path, options, any_day=any_day, may_run_on=True), stage_column(options)
     blocks = list(read_rows(path, (clock.column, stage)))
     lines = [line for block in blocks for line in block.lines]
     if not lines:

@@ -30,10 +30,13 @@ class DateParser:
         self._order = order
 
     def learn_order(self, cells: Iterable[str]) -> None:
-        """Look ahead for a date that can be read in only one way."""
-        for day in dict.fromkeys(found[0] for found in map(DATE.search, cells) if found):
+        """Look ahead for a date that can be read in only one way, or for dates that follow on in only one."""
+        days = {found[0]: found.groups() for found in map(DATE.search, cells) if found}
+        for day in days:
             if not self._order and (order := date_order([day])) != "ymd":
                 self._order = order
+        if not self._order and len(days) > 1 and all(len(parts[3]) == 4 for parts in days.values()):
+            self._order = next((order for order in ("dmy", "mdy") if _follow_on(days.values(), order)), None)
 
     def parse(self, cell: str) -> datetime:
         """A date with its time of day. A ValueError completes "the cell ..."."""
@@ -93,6 +96,13 @@ def date_order(texts: Iterable[str], title: str = "") -> str | None:
             spans[order] = max(days[row] for row in rows) - min(days[row] for row in rows)
     best = [order for order, span in spans.items() if span == min(spans.values())]
     return best[0] if len(best) == 1 else None
+
+
+def _follow_on(days: Iterable[tuple[str, ...]], order: str) -> bool:
+    with suppress(ValueError):
+        dates = {date(*_year_month_day(parts, order)) for parts in days}
+        return (max(dates) - min(dates)).days == len(dates) - 1 > 0
+    return False
 
 
 def _year_month_day(groups: tuple[str, ...], order: str) -> tuple[int, int, int]:

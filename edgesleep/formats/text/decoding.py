@@ -12,6 +12,7 @@ from itertools import chain
 from pathlib import Path
 
 from edgesleep.errors import RecordingError
+from edgesleep.formats.text import workbook
 
 STDIN = Path("-")
 BLOCK_CHARS = 1 << 20
@@ -40,7 +41,7 @@ def text_blocks(path: Path) -> Iterator[tuple[int, str]]:
     The lines of `STDIN` are yielded as they arrive.
     """
     line, rest = 1, ""
-    for more in _decoded(_content(path)):
+    for more in _decoded(_content(path, BLOCK_CHARS)):
         # Joined files hold marks in the middle.
         text = rest + more.replace("\ufeff", "")
         if (start := _long_line(text.rstrip("\0"))) is not None:
@@ -66,8 +67,8 @@ def text_lines(path: Path) -> Iterator[str]:
 
 def head_text(path: Path) -> str:
     """The start of a file as text, for telling its format; empty if it cannot be read."""
-    with suppress(RecordingError):
-        return next(_decoded(_content(path)), "")[:MAX_LINE_CHARS].replace("\ufeff", "")
+    with suppress(RecordingError, ModuleNotFoundError):
+        return next(_decoded(_content(path, MAX_LINE_CHARS)), "")[:MAX_LINE_CHARS].replace("\ufeff", "")
     return ""
 
 
@@ -80,13 +81,16 @@ def _long_line(text: str) -> int | None:
     return None
 
 
-def _content(path: Path) -> Iterator[bytes]:
+def _content(path: Path, sheet_chars: int) -> Iterator[bytes]:
     try:
         with nullcontext(sys.stdin.buffer) if path == STDIN else path.open("rb") as file:
             assert isinstance(file, io.BufferedIOBase)
             head = file.read(len(_GZIP))
             pieces = iter(partial(file.read1, BLOCK_CHARS), b"")
-            pieces = chain([head + next(pieces, b"")], pieces)
+            first = head + next(pieces, b"")
+            pieces = chain([first], pieces)
+            if file.seekable() and path != STDIN and workbook.is_workbook(path, first[:_HEAD_BYTES]):
+                pieces = workbook.as_csv(path, sheet_chars)
             yield from _unpacked(path, pieces) if head == _GZIP else pieces
     except OSError as error:
         raise RecordingError(f"{path}: {error.strerror or error}") from None

@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Sequence
-from datetime import UTC, tzinfo
+from datetime import UTC, datetime, timedelta, timezone, tzinfo
 from functools import partial
 from pathlib import Path
 
@@ -18,7 +18,18 @@ from edgesleep.formats.text.numbers import parse_number
 from edgesleep.samples import Floats
 
 _HEADINGS = (
-    *("phonetimestamp", "timestamp", "datetime", "t", "seconds", "unixtime", "elapsedtime", "elapsed"),
+    *(
+        "phonetimestamp",
+        "phonedatarxtimestamp",
+        "timestamp",
+        "datetime",
+        "t",
+        "seconds",
+        "unixtime",
+        "elapsedtime",
+        "elapsed",
+    ),
+    "secondselapsed",
     *("zeit", "uhrzeit", "zeitstempel", "temps", "heure", "tiempo", "hora"),
     "date",
 )
@@ -27,6 +38,10 @@ _UNIX_FROM_S = 1e8
 _SERIAL_DAYS = (32874, 73051)
 """1990 and 2100 as spreadsheets number days. Read as seconds, a night of these lasts under one."""
 STRAY_GAP_S = 7 * 86400.0
+_HOUR_S = 3600.0
+_NEXT_ROW_S = 300.0
+_LATE_CHANGE = timedelta(minutes=2)
+"""A clock that follows summer time may still write a stamp or two after the hour."""
 _DATED = re.compile(r"\d[-/.]\d\d?[-/.]\d|\dT\d|:")
 _TIME_OF_DAY = re.compile(r"\d\d?:\d\d:\d\d(?:[.,]\d+)?(?:\s*[AP]M)?", re.IGNORECASE)
 _TO_THE_MINUTE = re.compile(rb"[^:]*\d:\d\d:(?=\d\d)")
@@ -35,8 +50,10 @@ _TO_THE_MINUTE = re.compile(rb"[^:]*\d:\d\d:(?=\d\d)")
 class Clock:
     """Reads the time column of one file, and remembers what its earlier rows showed."""
 
-    def __init__(self, path: Path, options: Options, *, any_day: bool = False) -> None:
-        """With ``any_day``, times of day need no date."""
+    def __init__(
+        self, path: Path, options: Options, *, any_day: bool = False, may_run_on: bool = False
+    ) -> None:
+        """With ``any_day``, times of day need no date. With ``may_run_on``, summer time may be ignored."""
         self._path, self._options = path, options
         self.absolute = False
         """Whether the stamps count from 1970 and not from the start of the night."""
@@ -44,7 +61,10 @@ class Clock:
         """The zone that the user named, or else the first offset that a stamp gave."""
         self.dated = True
         """False once a time of day came with no date; the stamps then have a date of no meaning."""
-        self._any_day = any_day
+        self.ran_on: tuple[datetime, tzinfo] | None = None
+        """The local time at which the clock ignored a change of summer time, and the offset that it kept."""
+        self._any_day, self._may_run_on = any_day, may_run_on
+        self._previous_local = datetime.min
         self._scale: float | None = None
         self._spelled = False
         self._unit = ""
@@ -122,7 +142,7 @@ class Clock:
         self.zone = self.zone or moment.tzinfo
         local = not moment.tzinfo
         if local:
-            moment = moment.replace(tzinfo=self._options.zone)
+            moment = moment.replace(tzinfo=self._zone_at(moment) if self._may_run_on else self._options.zone)
         try:
             stamp = moment.timestamp()
             # When the clocks go back an hour comes twice: take the pass that is nearer the row above.
@@ -134,6 +154,27 @@ class Clock:
         self._previous = stamp
         return stamp
 
+    def _zone_at(self, local: datetime) -> tzinfo | None:
+        """The zone, or the old offset once the rows have run through a skipped or a repeated hour."""
+        zone, above, self._previous_local = self._options.zone, self._previous_local, local
+        if self.ran_on:
+            return self.ran_on[1] if local >= self.ran_on[0] else zone
+        try:
+            stamp = local.replace(tzinfo=zone).timestamp()
+            skipped = _is_skipped(local, zone) and _is_skipped(local - _LATE_CHANGE, zone)
+            extra_s = stamp - self._previous - (local - above).total_seconds()
+        except (ValueError, OverflowError, OSError):
+            return zone
+        if skipped and above > local:
+            raise ValueError("is in the hour that summer time skips; sort the rows, or give --time-zone UTC")
+        if skipped or (
+            abs(extra_s - _HOUR_S) < 1 and _HOUR_S < stamp - self._previous <= _HOUR_S + _NEXT_ROW_S
+        ):
+            kept_s = local.replace(tzinfo=UTC).timestamp() - stamp + (0 if skipped else _HOUR_S)
+            self.ran_on = local, timezone(timedelta(seconds=round(kept_s)))
+            return self.ran_on[1]
+        return zone
+
     def _parse_undated(self, cell: str) -> float:
         """Take the day that brings the time nearest to the row above."""
         stamp = self._dates.parse(f"2000-01-01 {cell}Z").timestamp()
@@ -141,6 +182,11 @@ class Clock:
             stamp += 86400 * round((self._previous - stamp) / 86400)
         self.absolute, self._spelled, self.dated, self._previous = True, True, False, stamp
         return stamp
+
+
+def _is_skipped(local: datetime, zone: tzinfo | None) -> bool:
+    """In the hour that spring skips, and only then, the second fold comes before the first (PEP 495)."""
+    return local.replace(tzinfo=zone, fold=1).timestamp() < local.replace(tzinfo=zone).timestamp()
 
 
 def main_span(columns: Sequence[Floats]) -> tuple[float, float]:
