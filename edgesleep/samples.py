@@ -68,7 +68,7 @@ class Chunk:
         if array.dtype.kind not in "mMO":
             return array.astype(np.float64, copy=False)
         if array.dtype.kind == "O" and hasattr(values, "isna"):
-            array = np.where(np.asarray(values.isna()).reshape(array.shape), None, array)
+            array = np.where(np.asarray(values.isna()).reshape(array.shape), np.nan, array)
         # NumPy would turn a timedelta into its count of nanoseconds.
         timed = array.dtype.kind != "O" or any(isinstance(one, _TIMES) for one in array.flat)
         numbers, dated = wall_time.as_seconds(array)
