@@ -1,1 +1,3 @@
 """The files of consumer wearables and of their apps."""
+
+__all__: list[str] = []

@@ -10,6 +10,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from itertools import islice, pairwise
 from pathlib import Path, PurePosixPath
 
 import numpy as np
@@ -45,24 +46,30 @@ class _Head:
 
 
 def _head(text: str) -> _Head | None:
-    """What the first rows say, if they are an E4's."""
-    first, second, *_ = [*_FILLED_LINE.finditer(text, 0, _HEAD_CHARS), None, None]
-    if not first:
-        return None
+    """What the first rows say, if they are an E4's. A title may have been put above them."""
+    lines = [*islice(_FILLED_LINE.finditer(text, 0, _HEAD_CHARS), 4), None]
+    return next(
+        (head for first, second in pairwise(lines) if first and (head := _head_at(first, second))), None
+    )
+
+
+def _head_at(first: re.Match[str], second: re.Match[str] | None) -> _Head | None:
     delimiter = next((sign for sign in ";\t|" if sign in first[0].strip()), ",")
     if re.fullmatch(r'"?\d+,0+"?', first[0].strip()):  # one column, with a decimal comma
         delimiter = ";"
-    with suppress(ValueError, OverflowError):
-        starts = _cells(first[0], delimiter)
-        began = _unix_time(starts[0])
-        if [cell.upper() for cell in starts[1:]] == ["IBI"]:
-            return _Head("IBI", began, math.nan, delimiter, first.end())
-        rates = [parse_number(cell, _mark(cell)) for cell in _cells(second[0], delimiter)] if second else []
-        if second and len(rates) == len(starts) and len(set(starts)) == len(set(rates)) == 1:
-            if len(rates) == 3 and 1 <= rates[0] <= 1000:
-                return _Head("ACC", began, rates[0], delimiter, second.end())
-            if len(rates) == 1 and rates[0] in (1, *_OTHER_RATES_HZ):
-                return _Head("HR" if rates[0] == 1 else _OTHER, began, rates[0], delimiter, second.end())
+    starts = _cells(first[0], delimiter)
+    if starts[-1] == "IBI" and len(starts) > 1 and starts[0][:1].isdigit():
+        began = _unix_time(starts[0]) if len(starts) == 2 else math.nan
+        return _Head("IBI", began, math.nan, delimiter, first.end())
+    began = _unix_time(starts[0])
+    if not second or not all(_unix_time(start) == began for start in starts):
+        return None
+    with suppress(ValueError):
+        rates = [parse_number(cell, _mark(cell)) for cell in _cells(second[0], delimiter)]
+        if len(rates) == len(starts) == 3 and len(set(rates)) == 1 and 1 <= rates[0] <= 1000:
+            return _Head("ACC", began, rates[0], delimiter, second.end())
+        if len(rates) == len(starts) == 1 and rates[0] in (1, *_OTHER_RATES_HZ):
+            return _Head("HR" if rates[0] == 1 else _OTHER, began, rates[0], delimiter, second.end())
     return None
 
 
@@ -75,12 +82,14 @@ def _mark(cell: str) -> str:
 
 
 def _unix_time(cell: str) -> float:
-    if re.fullmatch(r"\d{9,10}(?:[.,]\d*)?", cell):
+    """NaN for anything else, such as the 1.68E+09 to which a spreadsheet rounds it."""
+    if re.fullmatch(r"\d{9,10}(?:[.,]\d*)?|\d[.,]\d{9,}[eE]\+?0?9", cell):
         return float(cell.replace(",", "."))
-    if ":" not in cell:
-        raise ValueError("not a time")
-    moment = datetime.fromisoformat(cell)  # as some published studies have rewritten it
-    return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    with suppress(ValueError, OverflowError):
+        if ":" in cell:
+            moment = datetime.fromisoformat(cell)  # as some published studies have rewritten it
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    return math.nan
 
 
 def _sessions(names: Iterable[PurePosixPath]) -> list[list[PurePosixPath]]:
@@ -141,8 +150,8 @@ def _recording(
         text = file.text(MAX_FILE_BYTES)
         head = _head(text)
         # The band writes an empty IBI.csv when it finds no clean beat.
-        if text.strip() and (not head or head.kind == _OTHER):
-            raise RecordingError(f"{file.label}: it does not begin with an E4's start time and rate")
+        if text.strip() and (not head or head.kind == _OTHER or math.isnan(head.began)):
+            raise RecordingError(f"{file.label}: it lacks an E4's start time or rate; use the original file")
         if head and len(chunk := _chunk(file, head, _rows(file, head, text, notes))):
             chunks.append(chunk)
             starts.append(head.began)

@@ -94,8 +94,9 @@ def _recording(
     chunks, empty, zeros = [], [], 0
     for file in files:
         time, bpm = np.array(_readings(file, options, notes), np.float64).reshape(-1, 2).T
-        zeros += np.count_nonzero(~(bpm > 0))
-        if len(chunk := HeartRate(time, bpm)[bpm > 0]):
+        chunk = HeartRate(time, bpm)[(bpm > 0) & np.isfinite(bpm)]
+        zeros += len(bpm) - len(chunk)
+        if len(chunk):
             chunks.append(chunk)
         else:
             empty.append(file.name)

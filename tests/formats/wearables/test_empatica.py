@@ -54,6 +54,7 @@ def test_a_session_has_each_file_at_its_own_start_and_names_the_rest(pack, tmp_p
     [
         lambda text: text.replace("\n", "\r\n").encode("utf-8-sig"),
         lambda text: text.encode("utf-16"),
+        lambda text: "sep=,\nNight two\n\n" + text,
         lambda text: text.replace(",", ";").replace(".", ","),
         lambda text: text.replace(".000000", "").replace(", ", ",").rstrip(),
         lambda text: text.replace(f"{UNIX}.000000", "2025-03-14 23:00:00"),
@@ -96,6 +97,11 @@ def test_an_empty_file_and_a_cut_line_are_named(tmp_path):
 def test_a_bad_row_is_refused_with_its_cause(rows, cause, tmp_path):
     with pytest.raises(RecordingError, match=rf"ACC\.csv.*{cause}"):
         read(folder_of(tmp_path, {"ACC.csv": f"{UNIX},{UNIX},{UNIX}\n32,32,32\n{rows}"}))
+
+
+def test_a_start_that_a_spreadsheet_rounded_is_refused(tmp_path):
+    with pytest.raises(RecordingError, match="lacks an E4's start time"):
+        read(folder_of(tmp_path, {"beats.csv": "1.74E+09, IBI\n1.5,0.9\n2.4,0.9\n"}) / "beats.csv")
 
 
 @settings(max_examples=25)
