@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from edgesleep.errors import RecordingError
+from edgesleep.formats.notes import passed_over
 
 
 @dataclass(frozen=True)
@@ -84,7 +85,8 @@ def choose(
             f"{path}: no usable channel among {_listed(channels)}{causes}; name one with --channel eeg=LABEL"
         )
     taken = ", ".join(f"{choice.signal} from {_listed(choice.channels)}" for choice in choices)
-    return choices, [f"took {taken}", *notes]
+    others = (c.label for c in channels if not any(c in choice.channels for choice in choices))
+    return choices, [f"took {taken}", *notes, *passed_over("channels", others)]
 
 
 def _named(path: Path, channels: Sequence[Channel], signal: str, text: str) -> tuple[Channel, ...]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 _MOST_NAMES = 20
 _NO_SAMPLES = re.compile(
-    r"(readme|licen[cs]e|sha256sums|lost\+found|(night|cohort)\.json|thumbs\.db|desktop\.ini).*|.*\.(md|html|png)",
+    r"(readme|.*licen[cs]e|sha256sums|lost\+found|(night|cohort)\.json|thumbs\.db|desktop\.ini).*|.*\.(md|html|png)",
     re.IGNORECASE,
 )
 """Paperwork, and what edgesleep itself writes beside a recording."""

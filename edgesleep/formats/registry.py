@@ -1,9 +1,7 @@
 """The known formats. A reader's module lists its own in ``FORMATS``, and is found without being listed."""
 
-import io
 import os
 import pkgutil
-import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
@@ -15,12 +13,11 @@ from pathlib import Path, PurePosixPath
 from typing import Self
 
 from edgesleep.errors import MissingExtraError, RecordingError
+from edgesleep.formats import archives
 from edgesleep.formats.options import Options
 from edgesleep.formats.text.decoding import head_text
 from edgesleep.recording import Recording
 
-MAX_ZIP_INDEX_BYTES = 16 << 20
-"""Room for the names of over 100,000 members."""
 HIDDEN = (".", "~$", "__MACOSX")
 _HEAD_BYTES = 4096
 
@@ -87,26 +84,13 @@ class Candidate:
     def members(self) -> tuple[PurePosixPath, ...]:
         """What a folder holds at its top, or the files of a zip at any depth, without what is hidden."""
         names: list[str] = []
-        with suppress(OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
-            if self.is_folder:
+        if self.is_folder:
+            with suppress(OSError):
                 names = [entry.name for entry in self.path.iterdir()]
-            elif self.is_zip:
-                with _ZipIndex(self.path) as file, zipfile.ZipFile(file) as archive:
-                    names = [name for name in archive.namelist() if not name.endswith("/")]
+        elif self.is_zip:
+            names = archives.member_names(self.path)
         paths = map(PurePosixPath, sorted(names))
         return tuple(path for path in paths if not any(part.startswith(HIDDEN) for part in path.parts))
-
-
-class _ZipIndex(io.FileIO):
-    """zipfile reads the whole index in one call, however large the file says that it is."""
-
-    def read(self, size: int | None = -1, /) -> bytes:
-        if size is not None and size > MAX_ZIP_INDEX_BYTES:
-            raise RecordingError(
-                f"{self.name!s}: the zip's list of files is over {MAX_ZIP_INDEX_BYTES >> 20} MiB; "
-                "unpack the recording that you want"
-            )
-        return super().read(size)
 
 
 @dataclass(frozen=True)

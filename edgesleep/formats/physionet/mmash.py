@@ -8,8 +8,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from edgesleep.errors import RecordingError
+from edgesleep.formats.notes import files_passed_over
 from edgesleep.formats.options import Options
 from edgesleep.formats.registry import Candidate, Format, Rank
+from edgesleep.formats.tables import folder
 from edgesleep.formats.text.layout import Column
 from edgesleep.formats.text.table import read_rows
 from edgesleep.recording import Recording
@@ -53,6 +55,10 @@ def read_user(path: Path, _name: str, _options: Options) -> Recording:
             chunks.append(Intervals(time + 1, values[:, 0] * 1000))
         else:
             chunks += [Counts(time, values[:, 0]), HeartRate(time, values[:, 1])[values[:, 1] > 0]]
+    if "actigraph" in found:
+        notes.append(f"{found['actigraph'].name}: only Vector Magnitude and HR were read")
+    if path.is_dir():
+        notes += files_passed_over(entry for entry in folder.entries(path) if entry not in found.values())
     path = next(iter(found.values())).resolve()
     name = path.parent.name if _named(path.name) else path.stem
     return Recording(name, chunks, subject=name, notes=notes)

@@ -27,7 +27,8 @@ def refuse_makers(file: Candidate, found: Headings | None, advice: str) -> None:
 
 def count_scale_of(tables: Sequence[Headings], options: Options) -> CountScale:
     """Whose counts the user, or else the headings, say that these are."""
-    return options.count_scale or next((each.count_scale for each in tables if each.count_scale), "actigraph")
+    shown = (table.count_scale for table in tables if table.count_scale and "counts" in table.signals)
+    return options.count_scale or next(shown, "actigraph")
 
 
 def notes_on(tables: Sequence[Headings], options: Options) -> list[str]:
@@ -44,6 +45,9 @@ def notes_on(tables: Sequence[Headings], options: Options) -> list[str]:
         "its counts were taken for ActiGraph's; if they are not, give --count-scale other": (
             not options.count_scale and any("".join(table.title).strip() for table in unsure)
         ),
+        "a Philips band gives counts even at rest, which the models take for wake, so only its heart rate is "
+        "used; --column counts=activityCounts adds them": "counts" not in options.columns
+        and any(table.count_scale and "counts" not in table.signals for table in tables),
     }
     notes = [note for note, applies in choices.items() if applies]
     for table in tables:

@@ -120,6 +120,8 @@ def find_contents(path: Path, text: str, options: Options, named: str | None = N
         if is_ppi(names):
             # An optical sensor's contact cannot be trusted, and its rate and its own stamp may always be 0.
             sensor, signals = False, {s: own for s, own in signals.items() if s == "rr" or own[0].heading}
+        if _PHILIPS_BAND.issubset(names) and "heart_rate" in signals and "counts" not in options.columns:
+            signals.pop("counts", None)  # they never fall to 0, so a whole night of them is scored as wake
         staged = timed and bool(places_of(header, stage))
         scale: CountScale | None = "other" if _PHILIPS_BAND.issubset(names) else None
         return Headings(path, signals, timed, sensor, staged, header=tuple(header), count_scale=scale)

@@ -3,25 +3,22 @@
 import csv
 import io
 import warnings
-import zipfile
 from collections.abc import Iterator
-from contextlib import closing, contextmanager, suppress
+from contextlib import closing, contextmanager
 from datetime import datetime, time, timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from edgesleep.errors import RecordingError
+from edgesleep.formats import archives
 
-MAX_FILE_BYTES = 64 << 20
 MAX_SHEET_BYTES = 256 << 20
 MAX_OTHER_BYTES = 32 << 20
 """The shared strings and the styles, which openpyxl holds in memory."""
-MAX_PACKING = 200
 MAX_COLUMNS = 1000
 MAX_ROWS = 1 << 20
 """Excel's own limit."""
-_ANY_PACKING_BYTES = 16 << 20
 _ROWS_AT_ONCE = 256
 _ZIP = b"PK\x03\x04"
 
@@ -30,13 +27,7 @@ def is_workbook(path: Path, head: bytes) -> bool:
     """Whether a file that begins with ``head`` is, or is named as, a workbook. A CSV may be misnamed."""
     if not head.startswith(_ZIP):
         return False
-    if path.suffix.lower() in (".xlsx", ".xlsm"):
-        return True
-    with suppress(OSError, ValueError, NotImplementedError, zipfile.BadZipFile):
-        if b"[Content_Types].xml" in head or b"_rels/" in head or b"docProps/" in head or b"xl/" in head:
-            with _archive(path) as archive:
-                return "xl/workbook.xml" in archive.namelist()
-    return False
+    return path.suffix.lower() in (".xlsx", ".xlsm") or "xl/workbook.xml" in archives.member_names(path)
 
 
 def sheet_names(path: Path) -> list[str]:
@@ -81,12 +72,6 @@ def _cell(value: object) -> str:
     return "" if value is None else " ".join(str(value).splitlines())
 
 
-def _archive(path: Path) -> zipfile.ZipFile:
-    if path.stat().st_size > MAX_FILE_BYTES:
-        raise RecordingError(f"{path}: a workbook may have {MAX_FILE_BYTES >> 20} MiB; save it as CSV")
-    return zipfile.ZipFile(path)
-
-
 @contextmanager
 def _opened(path: Path) -> Iterator[list[Any]]:
     """The sheets, longest first. openpyxl parses on demand, and raises errors of every kind at damage."""
@@ -108,13 +93,11 @@ def _opened(path: Path) -> Iterator[list[Any]]:
 
 def _check_size(path: Path) -> None:
     """zipfile never unpacks more than these sizes, so they can be trusted."""
-    with _archive(path) as archive:
+    with archives.open_zip(path) as archive:
         parts = [part for part in archive.infolist() if not part.filename.startswith("xl/media/")]
-    total = sum(part.file_size for part in parts)
     sheets = sum(part.file_size for part in parts if part.filename.startswith("xl/worksheets/"))
-    packed = total > max(path.stat().st_size * MAX_PACKING, _ANY_PACKING_BYTES)
-    if packed or sheets > MAX_SHEET_BYTES or total - sheets > MAX_OTHER_BYTES:
+    if sheets > MAX_SHEET_BYTES or sum(part.file_size for part in parts) - sheets > MAX_OTHER_BYTES:
         raise RecordingError(
-            f"{path}: the workbook unpacks to over {MAX_PACKING} times its size, {MAX_SHEET_BYTES >> 20} MiB "
-            f"of sheets or {MAX_OTHER_BYTES >> 20} MiB of strings; save it as CSV"
+            f"{path}: the workbook unpacks to over {MAX_SHEET_BYTES >> 20} MiB of sheets or "
+            f"{MAX_OTHER_BYTES >> 20} MiB of strings; save it as CSV"
         )

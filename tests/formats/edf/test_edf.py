@@ -55,6 +55,7 @@ def test_channels_are_found_by_label_and_brought_to_our_units(tmp_path):
     peaks = {signal: chunk.values.max() for signal, chunk in chunks.items()}
     assert peaks == pytest.approx({"eeg": 50, "eog": 200, "emg": 9, "ecg": 1.5, "respiration": 3}, rel=1e-3)
     assert (night.start, night.hypnogram()) == (START.astimezone(), None)
+    assert night.notes[-1] == "channels passed over: EMG Leg, O1-A2"
 
 
 def test_blocks_are_whole_across_stretches_and_after_pickling(tmp_path):

@@ -40,19 +40,23 @@ def test_a_bad_cell_is_placed_by_its_row(tmp_path):
         read(workbook(tmp_path / "a.xlsx", Data=[("time", "hr"), (), (0, 60), (5, "high")]))
 
 
-def test_a_workbook_past_the_limits_is_refused(tmp_path):
+def test_a_workbook_past_the_limits_is_refused(tmp_path, monkeypatch):
     wide = workbook(tmp_path / "wide.xlsx", Data=[("time", "hr", *range(limits.MAX_COLUMNS)), (0, 60)])
     with pytest.raises(RecordingError, match="1000 columns"):
         read(wide)
+    monkeypatch.setattr(limits, "MAX_SHEET_BYTES", 1 << 20)
     with zipfile.ZipFile(wide, "a", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/worksheets/sheet2.xml", bytes(20 << 20))
-    with pytest.raises(RecordingError, match="unpacks to over 200 times"):
+        archive.writestr("xl/worksheets/sheet2.xml", bytes(1 << 20))
+    with pytest.raises(RecordingError, match="unpacks to over 1 MiB of sheets"):
         read(wide)
 
 
 def test_a_philips_band_reads_as_pandas_reads_it(data):
     (path,) = (data / "exports/xlsx").glob("*.xlsx")
-    frame, recording = pd.read_excel(path, skiprows=8), read(path, time_zone="UTC")
+    assert read(path).signals == {"heart_rate", "contact"}
+    assert "--column counts=activityCounts" in read(path).notes[0]
+    frame = pd.read_excel(path, skiprows=8)
+    recording = read(path, time_zone="UTC", columns={"counts": "activityCounts"})
     assert (recording.count_scale, recording.start.isoformat()) == ("other", "2022-11-04T23:58:00+00:00")
     assert [bpm for _, bpm in rows(recording, "heart_rate")] == frame.heartRate.dropna().tolist()
     assert np.nansum([counts for _, counts in rows(recording, "counts")]) == frame.activityCounts.sum()
