@@ -14,7 +14,7 @@ from edgesleep.formats.options import Options
 from edgesleep.formats.registry import HIDDEN, Candidate, Format, Rank
 from edgesleep.formats.tables.choices import count_scale_of, notes_on, notes_on_times, refuse_makers
 from edgesleep.formats.tables.headings import SIGNAL_COLUMNS, Headings, find_contents, signal_columns
-from edgesleep.formats.tables.other_files import refuse_by_signature
+from edgesleep.formats.tables.other_files import refuse_binary
 from edgesleep.formats.tables.signal_files import Timeline, read_tables
 from edgesleep.formats.tables.stages import read_hypnogram
 from edgesleep.formats.text.layout import split_heading
@@ -130,7 +130,8 @@ def _latest(source: _Tables) -> Timeline:
 def _contents(signal: str, path: Path, options: Options) -> Headings:
     """Only the signal that the file is named for. If that is not there, reading will say what is."""
     own = {signal: signal_columns(signal, options)}
-    refuse_by_signature(path, b"" if (file := Candidate(path)).suffix == ".xlsx" else file.head)
+    if (file := Candidate(path)).suffix != ".xlsx":
+        refuse_binary(path, file.head, file.text)
     found = find_contents(path, file.text, options, signal)
     refuse_makers(file, found, "it cannot be one signal of a folder, so name the file itself")
     if not found or signal not in found.signals:

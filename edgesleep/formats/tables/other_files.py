@@ -35,17 +35,24 @@ _SOUND_FILE_CONTROLS = 0.02
 """A tenth of random bytes are control characters. A damaged table has a few."""
 
 
-def refuse_by_signature(path: Path, head: bytes) -> None:
-    """Name a binary file by its first bytes. It may hold text that looks like a table."""
+def refuse_binary(path: Path, head: bytes, text: str) -> None:
+    """Name a binary file, before some word in it can be taken for a heading."""
     for signature, name, advice in _SIGNATURES:
         if re.match(signature, head, re.DOTALL):
             raise RecordingError(f"{path}: not a text file; it seems to be {name}; {advice}")
+    text = text.rstrip("\0") or text  # a power cut leaves zeros at the end of a table
+    if len(_CONTROLS.findall(text)) > _SOUND_FILE_CONTROLS * len(text) + 1:
+        raise _unknown_binary(path)
 
 
-def refuse_by_text(path: Path, text: str) -> None:
+def refuse_non_table(path: Path, text: str) -> None:
     """Name a file in which no table was found, unless choosing its columns might help."""
     for start, name, advice in _MARKUP:
         if re.match(start, text, re.IGNORECASE):
             raise RecordingError(f"{path}: not a table; it seems to be {name}; {advice}")
-    if "\0" in text or len(_CONTROLS.findall(text)) > _SOUND_FILE_CONTROLS * len(text):
-        raise RecordingError(f"{path}: not a text file; it is binary, of no known format; {_EXPORT}")
+    if _CONTROLS.search(text.rstrip("\0") or text):
+        raise _unknown_binary(path)
+
+
+def _unknown_binary(path: Path) -> RecordingError:
+    return RecordingError(f"{path}: not a text file; it is binary, of no known format; {_EXPORT}")

@@ -18,7 +18,7 @@ from edgesleep.formats.tables import folder
 from edgesleep.formats.tables.batches import Batches
 from edgesleep.formats.tables.choices import count_scale_of, notes_on, notes_on_times, refuse_makers
 from edgesleep.formats.tables.headings import SIGNAL_COLUMNS, Headings, find_contents
-from edgesleep.formats.tables.other_files import refuse_by_signature, refuse_by_text
+from edgesleep.formats.tables.other_files import refuse_binary, refuse_non_table
 from edgesleep.formats.tables.signal_files import Timeline, tracks_of
 from edgesleep.formats.text import workbook
 from edgesleep.formats.text.decoding import STDIN, head_text, text_blocks
@@ -52,9 +52,9 @@ def read_table(path: Path, name: str, options: Options) -> Recording:
     if _is_workbook(file):
         notes = passed_over("sheets", workbook.sheet_names(path)[1:])
     else:
-        refuse_by_signature(path, file.head)
+        refuse_binary(path, file.head, file.text)
     if not (found := _contents(path, file.text, options)):
-        refuse_by_text(path, file.text)
+        refuse_non_table(path, file.text)
         # The head is empty if the file cannot be read, and this says why.
         text = next(text_blocks(path), (1, ""))[1]
         found = _contents(path, text, options)
@@ -84,7 +84,7 @@ def read_stream(path: Path, options: Options) -> Recording:
     found = _contents(path, text, options)
     refuse_makers(Candidate.of_text(path, text), found, "it cannot come through a pipe, so name the file")
     if not found:
-        refuse_by_text(path, text)
+        refuse_non_table(path, text)
         raise _unknown(path, text)
     source = _Stream(found, options, chain([(1, text)], blocks))
     return Recording(

@@ -72,6 +72,7 @@ def test_a_maker_s_file_is_not_taken_for_a_plain_table(night, monkeypatch):
         (b"%PDF-1.4\n1 0 obj\n", "a PDF"),
         (random.Random(0).randbytes(3000).replace(b"\0", b"a"), "binary, of no known format"),
         (b"\x01\x02\x03\x04" * 40_000, "binary, of no known format"),
+        (b"\x01\x02\x03" * 50 + b"\nhr\n\x04", "binary, of no known format"),
         (bytes(500), "binary, of no known format"),
         (b'[{"when": 1}]', "JSON"),
         (b"<?xml version='1.0'?><a/>", "XML"),
