@@ -2,11 +2,11 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections import deque
+from array import array
+from bisect import bisect_left, insort
 from typing import Any, ClassVar
 
 import numpy as np
-from river import stats
 
 from edgesleep.checkpoint import Stateful, decode, encode
 
@@ -113,22 +113,28 @@ class OfPeak(Tracker):
 class Baseline(Tracker):
     """Rolling quantiles of one person's values.
 
-    river keeps their state out of reach, so a checkpoint holds the values and restoring plays them again.
+    They equal river's ``RollingQuantile``, which keeps two copies of the values for each level and can be
+    restored only by playing them again. A server holds thousands of these.
     """
 
     levels: ClassVar[tuple[float, ...]]
 
     def __init__(self) -> None:
-        self._values: deque[float] = deque(maxlen=BASELINE_EPOCHS)
-        self._quantiles = [stats.RollingQuantile(level, BASELINE_EPOCHS) for level in self.levels]
+        self._values = array("d")  # oldest first
+        self._sorted = array("d")
 
-    def _quantiles_with(self, value: float) -> list[Any]:
+    def _quantiles_with(self, value: float) -> list[float]:
+        if len(self._values) == BASELINE_EPOCHS:
+            del self._sorted[bisect_left(self._sorted, self._values.pop(0))]
         self._values.append(value)
-        found = []
-        for quantile in self._quantiles:
-            quantile.update(value)
-            found.append(quantile.get())
-        return found
+        insort(self._sorted, value)
+        return [self._quantile(level) for level in self.levels]
+
+    def _quantile(self, level: float) -> float:
+        last = len(self._sorted) - 1
+        below, share = divmod(level * last, 1)
+        low, high = self._sorted[int(below)], self._sorted[min(int(below) + 1, last)]
+        return low + (high - low) * share
 
     def summary(self) -> list[float]:
         """Evenly spaced quantiles for another night to `start_from`; none until the baseline has settled."""
@@ -143,15 +149,14 @@ class Baseline(Tracker):
             self._quantiles_with(float(value))
 
     def save(self) -> dict[str, Any]:
-        return {"values": encode(np.fromiter(self._values, np.float64, len(self._values)))}
+        return {"values": encode(np.array(self._values))}
 
     def load(self, data: dict[str, Any]) -> None:
         values = decode(data["values"])
         if not np.isfinite(values).all():
             raise ValueError("a baseline holds a value that is not a number")
-        self._values.extend(values.tolist())
-        for quantile in self._quantiles:
-            deque(map(quantile.update, self._values), maxlen=0)  # a server does this for every upload
+        self._values = (self._values + array("d", values.tolist()))[-BASELINE_EPOCHS:]
+        self._sorted = array("d", np.sort(self._values).tobytes())
 
 
 class Relative(Baseline):

@@ -22,6 +22,7 @@ class _Layout:
         self.series: dict[str, Series] = {}  # each after its source
         for feature in features:
             self._add(feature.series)
+        self.steps = [(s.name, s.source and s.source.name, s.signal, s.compute) for s in self.series.values()]
         self.signals = frozenset(feature.signal for feature in features)
         self.columns = list(dict.fromkeys(feature.series.name for feature in features))
         # The window's cells that each feature spans, oldest first, as indexes into the flattened rows.
@@ -48,10 +49,6 @@ class Window:
         self._layout = layout = _layout(tuple(features))
         self.signals = layout.signals
         self._trackers = {name: series.tracker() for name, series in layout.series.items() if series.tracker}
-        self._steps = [
-            (name, s.source and s.source.name, s.signal, s.compute or self._trackers[name].update)
-            for name, s in layout.series.items()
-        ]
         self._with_future = np.full((_LENGTH + HALF_WINDOW, len(layout.columns)), np.nan)
 
     @property
@@ -61,11 +58,11 @@ class Window:
     def append(self, signals: Mapping[str, Any]) -> None:
         """Add the next epoch, given the clean signals that it has."""
         values: dict[str, Any] = {}
-        for name, source, signal, compute in self._steps:
+        for name, source, signal, compute in self._layout.steps:
             given = values.get(source) if source else signals.get(signal)
             if given is None:
                 continue
-            value = compute(given)
+            value = compute(given) if compute else self._trackers[name].update(given)
             if not isinstance(value, float) or math.isfinite(value):
                 values[name] = value
         rows = self._rows
