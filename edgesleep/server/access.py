@@ -7,7 +7,7 @@ from typing import Annotated
 
 import sqlalchemy as sa
 from fastapi import Depends, FastAPI, HTTPException, Request
-from starlette.datastructures import Headers, MutableHeaders
+from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
@@ -145,6 +145,7 @@ _HEADERS = {
     "x-frame-options": "DENY",
     "cache-control": "no-store",
 }
+_RAW_HEADERS = dict(Headers(_HEADERS).raw)
 
 
 class Guard:
@@ -156,7 +157,8 @@ class Guard:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         async def protect(message: Message) -> None:
             if message["type"] == "http.response.start":
-                MutableHeaders(scope=message).update(_HEADERS)
+                others = [header for header in message["headers"] if header[0] not in _RAW_HEADERS]
+                message["headers"] = [*others, *_RAW_HEADERS.items()]
             await send(message)
 
         screened = scope["type"] == "http" and scope["path"].startswith(f"{PAGE}/")

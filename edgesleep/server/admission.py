@@ -1,5 +1,6 @@
 """What every request to the API passes first: the backlog, its token, its user's limits, then its body."""
 
+import asyncio
 import math
 import random
 import time
@@ -148,7 +149,7 @@ async def read_body(request: Request, limit: int, encodings: tuple[str, ...] = (
         raise HTTPException(413, too_large)
     body = bytearray()
     try:
-        with anyio.fail_after(_BODY_S):
+        async with asyncio.timeout(_BODY_S):
             async for part in request.stream():
                 body += part
                 if len(body) > limit:

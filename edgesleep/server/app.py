@@ -9,6 +9,7 @@ import socket
 import sys
 import threading
 from collections.abc import AsyncIterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import asynccontextmanager
 from pathlib import Path
 from typing import cast
@@ -69,7 +70,8 @@ def create_app(database: Database, settings: Settings) -> FastAPI:
     app.state.streams = Slots(settings.api.streams, "streams")
     app.state.backlog = Backlog(settings.api.backlog)
     app.state.warm = WarmMonitors(settings.api.warm_megabytes)
-    app.state.scorers = anyio.CapacityLimiter(_SQLITE_SCORERS if database.is_sqlite else _SCORERS)
+    # Handing work to these costs less than handing it to the threads that FastAPI uses.
+    app.state.scorers = ThreadPoolExecutor(_SQLITE_SCORERS if database.is_sqlite else _SCORERS, "scorer")
     app.state.metrics = operations.Metrics()
     app.state.stopping = threading.Event()
     access.install(app)

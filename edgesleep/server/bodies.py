@@ -7,6 +7,7 @@ import zoneinfo
 from collections.abc import Sequence
 from dataclasses import fields
 from datetime import datetime, time
+from itertools import chain
 from typing import Annotated, Any, Literal, NamedTuple, Self
 
 import numpy as np
@@ -282,7 +283,9 @@ def digest(chunks: Sequence[Chunk]) -> bytes:
 
 
 def _chunk(kind: type[Chunk], given: Samples) -> Chunk:
-    values = np.array(getattr(given, _value_field(kind)), dtype=np.float64)
+    samples = getattr(given, _value_field(kind))
+    numbers = chain.from_iterable(samples) if kind.sample_shape else samples  # NumPy is slow at nested lists
+    values = np.fromiter(numbers, np.float64).reshape(len(samples), *kind.sample_shape)
     listed = [stamps for stamps in (given.time, given.unix_ms) if stamps is not None]
     if len(listed) == 1 and given.start_s is None and given.rate_hz is None:
         return kind.of(np.array(listed[0]), values)

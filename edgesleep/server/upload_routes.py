@@ -1,6 +1,7 @@
 """Starting, feeding and finishing a night. The routes' docstrings go into the OpenAPI document."""
 
-import anyio
+import asyncio
+
 from fastapi import Request, Response
 from fastapi.responses import JSONResponse
 
@@ -29,7 +30,7 @@ def start_night(request: Request, database: Store, sleeper: Sleeper, new: NewNig
     responses=OF_A_BODY | errors(404, 409),
     openapi_extra={"requestBody": {"required": True, "content": _BATCH}},
 )
-async def upload_batch(request: Request, sleeper: Sleeper, night_id: NightId) -> Response:
+async def upload_batch(request: Request, night_id: NightId) -> Response:
     """Score the next samples of a night. The body may be sent with `Content-Encoding: gzip`.
 
     200 means that the batch is committed. With no reply, or with 408, 429 or 503, send it again: the same
@@ -37,6 +38,7 @@ async def upload_batch(request: Request, sleeper: Sleeper, night_id: NightId) ->
     A refused batch changes nothing, and its number stays free.
     """
     shared, limits = request.app.state, request.app.state.settings.api
+    sleeper = request.state.sleeper  # spares FastAPI solving a dependency
     with shared.backlog.step_out():
         body = await read_body(request, limits.body_bytes, ("identity", "gzip"))
 
@@ -45,7 +47,7 @@ async def upload_batch(request: Request, sleeper: Sleeper, night_id: NightId) ->
         sent = parse_batch(plain, limits)
         return JSONResponse(uploading.push(shared.database, shared.warm, sleeper, night_id, sent, limits))
 
-    return await anyio.to_thread.run_sync(score, limiter=shared.scorers)
+    return await asyncio.get_running_loop().run_in_executor(shared.scorers, score)
 
 
 @router.post("/nights/{night_id}/finish", response_model=replies.Finished, responses=OF_A_NIGHT | errors(409))

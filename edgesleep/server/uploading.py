@@ -113,15 +113,16 @@ def _score(
     count = night.state_count
     receipt = Receipt(sent.sequence, bodies.digest(chunks), count, count + len(entries), tally)
     with database.write() as connection:
-        if not _lock_unchanged(connection, night):
+        try:
+            if checkpoint is None:
+                night = writer.add_states(connection, night, entries, untouched=True)
+                unsaved.add(connection, night.id, sent.sequence, chunks)
+            else:
+                night = writer.append(connection, night, entries, checkpoint, untouched=True)
+                unsaved.delete(connection, night.id)
+                moves.commit(connection, night.id)
+        except writer.NightChangedError:
             return None
-        if checkpoint is None:
-            night = writer.add_states(connection, night, entries)
-            unsaved.add(connection, night.id, sent.sequence, chunks)
-        else:
-            night = writer.append(connection, night, entries, checkpoint)
-            unsaved.delete(connection, night.id)
-            moves.commit(connection, night.id)
         uploads.record(connection, night, receipt)
     warm.keep(
         Position(night, sent.sequence + 1, monitor, len(checkpoint) if checkpoint else at.checkpoint_bytes)

@@ -1,6 +1,6 @@
 """Monitors that a replica keeps between a night's batches, to spare restoring them.
 
-Each is only a guess: what it scores is committed only if the night's row is still the one kept with it. It is
+Each is only a guess: what it scores is committed only if nothing has been added to the night since. It is
 taken out to be used, and kept again only after that commit, so a failure cannot leave a changed one here.
 """
 
@@ -12,7 +12,9 @@ from edgesleep.server.waiting import WaitingMonitor
 from edgesleep.store.nights import StoredNight
 
 _IDLE_S = 900
-_BARE_BYTES = 180_000  # measured: a monitor takes about this, and twice the size of its packed checkpoint
+_BARE_BYTES = (
+    50_000  # measured: a monitor takes about this, and up to twice the size of its packed checkpoint
+)
 
 
 @dataclass(frozen=True)

@@ -20,6 +20,7 @@ from edgesleep.settings import user_folder
 from edgesleep.store import schema
 
 _BUSY_S = 15
+_MOST_IDLE = 5
 _MIGRATION_LOCK = 0x736C656570  # any number that all replicas agree on
 # libpq's names. A server that has vanished is given up after 30 s, where TCP alone takes 15 min or 2 h.
 _NETWORK_LIMITS = {
@@ -69,6 +70,7 @@ class Database:
         self.name = str(url.database) if self.is_sqlite else url.set(query={}).render_as_string()
         self._engine = _sqlite(Path(self.name).expanduser()) if self.is_sqlite else _postgresql(url)
         self._writing = threading.Lock()
+        self._idle: list[sa.Connection] = []
         self._closed = False
         self._limit_s = None if self.is_sqlite else limit_s
         self._links: WeakSet[Any] = WeakSet()
@@ -102,6 +104,9 @@ class Database:
     def close(self) -> None:
         """A transaction that another thread has open closes its own connection when it ends."""
         self._closed = True
+        with suppress(IndexError):
+            while True:
+                self._idle.pop().close()
         self._engine.pool.dispose()
 
     def __enter__(self) -> Self:
@@ -113,20 +118,37 @@ class Database:
     @contextmanager
     def _transaction(self, begin: str) -> Iterator[sa.Connection]:
         try:
-            with self._deadline(), self._engine.begin() as connection:
+            with self._deadline(), self._connection() as connection, connection.begin():
                 if self.is_sqlite:  # straight to the driver, at a tenth of the cost
                     connection.connection.execute(begin)
                 elif self._limit_s:  # half, so that a server that can still answer names the cause
                     connection.execute(_SERVER_LIMITS, {"ms": str(round(self._limit_s * 500))})
                 yield connection
-        except (sa.exc.DBAPIError, sa.exc.TimeoutError) as error:
-            cause = str(getattr(error, "orig", None) or "every connection is busy").partition("\n")[0]
+        except sa.exc.TimeoutError as error:
+            raise StoreError(f"{self.name}: every connection is busy") from error
+        except (sa.exc.DBAPIError, self._engine.dialect.loaded_dbapi.Error) as error:
+            cause = str(getattr(error, "orig", error)).partition("\n")[0]
             raise StoreError(f"{self.name}: {cause}") from error
-        except sqlite3.Error as error:
-            raise StoreError(f"{self.name}: {error}") from error
         finally:
             if self._closed:
                 self.close()
+
+    @contextmanager
+    def _connection(self) -> Iterator[sa.Connection]:
+        """SQLite's stay checked out, since the pool takes time and has nothing to check."""
+        try:
+            connection = self._idle.pop()
+        except IndexError:
+            connection = self._engine.connect()
+        keep = False
+        try:
+            yield connection
+            keep = self.is_sqlite and len(self._idle) < _MOST_IDLE
+        finally:
+            if keep:
+                self._idle.append(connection)
+            else:
+                connection.close()
 
     @contextmanager
     def _deadline(self) -> Iterator[None]:

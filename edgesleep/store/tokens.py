@@ -8,7 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from edgesleep.store import schema
+from edgesleep.store import compiled, schema
 from edgesleep.store.schema import sleepers, tokens
 
 _OWNER = sa.select(tokens.c.sleeper_id).where(tokens.c.digest == sa.bindparam("digest"))
@@ -34,7 +34,8 @@ def _add(connection: sa.Connection, table: sa.Table, prefix: str, **more: int) -
 
 def owner(connection: sa.Connection, token: str) -> int | None:
     """The id of the sleeper whose token this is."""
-    return connection.scalar(_OWNER, {"digest": digest(token)})
+    found = compiled.run(connection, _OWNER, {"digest": digest(token)}).fetchall()
+    return found[0][0] if found else None
 
 
 def is_administrator(connection: sa.Connection, token: str) -> bool:

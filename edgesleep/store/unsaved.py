@@ -11,6 +11,7 @@ import sqlalchemy as sa
 
 from edgesleep.errors import CheckpointError
 from edgesleep.samples import CHUNK_TYPES, Chunk
+from edgesleep.store import compiled
 from edgesleep.store.schema import unsaved_batches
 
 _OF_NIGHT = unsaved_batches.c.night_id == sa.bindparam("night")
@@ -25,7 +26,7 @@ def add(connection: sa.Connection, night_id: int, sequence: int, chunks: Sequenc
     for chunk in chunks:
         parts.append(f"{chunk.signal} {len(chunk)}\n".encode())
         parts += [numbers.astype("<f8", copy=False).tobytes() for numbers in (chunk.time, chunk.values)]
-    connection.execute(_ADD, {"night_id": night_id, "sequence": sequence, "samples": b"".join(parts)})
+    compiled.run(connection, _ADD, {"night_id": night_id, "sequence": sequence, "samples": b"".join(parts)})
 
 
 def read(connection: sa.Connection, night_id: int) -> list[list[Chunk]]:
@@ -37,7 +38,7 @@ def read(connection: sa.Connection, night_id: int) -> list[list[Chunk]]:
 
 
 def delete(connection: sa.Connection, night_id: int) -> None:
-    connection.execute(_DELETE, {"night": night_id})
+    compiled.run(connection, _DELETE, {"night": night_id})
 
 
 def _chunks(samples: bytes) -> Iterator[Chunk]:

@@ -6,6 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from edgesleep.errors import EdgesleepError
+from edgesleep.store import compiled
 from edgesleep.store.nights import StoredNight
 from edgesleep.store.schema import batches, checkpoints, nights, uploads
 
@@ -73,7 +74,7 @@ def open_count(connection: sa.Connection, sleeper_id: int) -> int:
 
 
 def record(connection: sa.Connection, night: StoredNight, receipt: Receipt) -> None:
-    connection.execute(_RECORD, vars(receipt) | {"night_id": night.id})
+    compiled.run(connection, _RECORD, vars(receipt) | {"night_id": night.id})
 
 
 def receipt(connection: sa.Connection, night: StoredNight, sequence: int) -> Receipt | None:

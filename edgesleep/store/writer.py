@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from datetime import datetime
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -18,7 +18,7 @@ from edgesleep.scoring.hindsight import Night, Told
 from edgesleep.scoring.tracing import Entry, TracingMonitor
 from edgesleep.settings import Settings
 from edgesleep.states import State
-from edgesleep.store import epochs, learning, nights, reviews, schema, sleepers
+from edgesleep.store import compiled, epochs, learning, nights, reviews, schema, sleepers
 from edgesleep.store.database import Database, insert_if_absent
 from edgesleep.store.nights import StoredNight
 
@@ -26,8 +26,14 @@ _NIGHTS, _CHECKPOINTS = schema.nights, schema.checkpoints
 # Built once: building a statement costs more than running it.
 _UPDATE = _NIGHTS.update().where(_NIGHTS.c.id == sa.bindparam("night"))
 _ADVANCE = _UPDATE.where(_NIGHTS.c.state_count == sa.bindparam("had"), ~_NIGHTS.c.finished)
+_ADVANCE_UNTOUCHED = _ADVANCE.where(_NIGHTS.c.updated == sa.bindparam("seen"))
+_LIST = sa.select(schema.feature_lists.c.id).where(schema.feature_lists.c.id == sa.bindparam("list"))
 _ADD = schema.states.insert()
 _REPLACE = _CHECKPOINTS.update().where(_CHECKPOINTS.c.night_id == sa.bindparam("night"))
+
+
+class NightChangedError(StoreError):
+    """The stored night is no longer the one that the caller read."""
 
 
 def tonight_profile(
@@ -139,26 +145,36 @@ def append(
     night: StoredNight,
     entries: Sequence[Entry],
     checkpoint: dict[str, Any] | bytes | None,
+    *,
+    untouched: bool = False,
 ) -> StoredNight:
     """Add states, and replace the checkpoint, packed or not. Without one, finish and review the night.
 
+    Args:
+        untouched: Also refuse a night that has since been moved, or appended to without any state.
+
     Raises:
-        StoreError: The stored night is no longer as ``night`` says.
+        NightChangedError: The stored night is no longer as ``night`` says. Nothing has been written.
     """
-    night = add_states(connection, night, entries, finished=checkpoint is None)
+    night = add_states(connection, night, entries, finished=checkpoint is None, untouched=untouched)
     if checkpoint is None:
         connection.execute(_CHECKPOINTS.delete().where(_CHECKPOINTS.c.night_id == night.id))
         stored = nights.get(connection, night.sleeper_id, night.id)  # it may have been edited meanwhile
         assert stored
         return reviews.refresh(connection, stored)
     data = {"data": checkpoint if isinstance(checkpoint, bytes) else epochs.pack(checkpoint)}
-    if not connection.execute(_REPLACE, data | {"night": night.id}).rowcount:
+    if not compiled.run(connection, _REPLACE, data | {"night": night.id}).rowcount:
         connection.execute(_CHECKPOINTS.insert(), data | {"night_id": night.id})
     return night
 
 
 def add_states(
-    connection: sa.Connection, night: StoredNight, entries: Sequence[Entry], *, finished: bool = False
+    connection: sa.Connection,
+    night: StoredNight,
+    entries: Sequence[Entry],
+    *,
+    finished: bool = False,
+    untouched: bool = False,
 ) -> StoredNight:
     """`append` without its checkpoint, for a caller that stores the samples which came after the last one."""
     changes: dict[str, Any] = {
@@ -167,10 +183,11 @@ def add_states(
         "epoch_count": max([night.epoch_count, *(entry.state.epoch + 1 for entry in entries)]),
         "finished": finished,
     }
-    if not connection.execute(_ADVANCE, changes | {"night": night.id, "had": night.state_count}).rowcount:
-        raise StoreError(f"night {night.id} has been deleted, or changed by another process")
+    guard = {"night": night.id, "had": night.state_count} | ({"seen": night.updated} if untouched else {})
+    if not compiled.run(connection, _ADVANCE_UNTOUCHED if untouched else _ADVANCE, changes | guard).rowcount:
+        raise NightChangedError(f"night {night.id} has been deleted, or changed by another process")
     if entries:
-        connection.execute(_ADD, _rows(connection, night, entries))
+        compiled.run(connection, _ADD, *_rows(connection, night, entries))
     return replace(night, **changes)
 
 
@@ -265,9 +282,15 @@ def _rows(connection: sa.Connection, night: StoredNight, entries: Sequence[Entry
 
 
 def _list_id(connection: sa.Connection, names: tuple[str, ...]) -> int:
-    list_id = int.from_bytes(hashlib.sha256(" ".join(names).encode()).digest()[:7])
-    insert_if_absent(connection, schema.feature_lists, id=list_id, names=list(names))
+    list_id = _digest(names)
+    if not compiled.run(connection, _LIST, {"list": list_id}).fetchall():
+        insert_if_absent(connection, schema.feature_lists, id=list_id, names=list(names))
     return list_id
+
+
+@lru_cache(maxsize=32)
+def _digest(names: tuple[str, ...]) -> int:
+    return int.from_bytes(hashlib.sha256(" ".join(names).encode()).digest()[:7])
 
 
 def _moved(state: State, first: int) -> State:

@@ -4,17 +4,20 @@ import socket
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack
 
+from edgesleep.server import uploading
 from tests.server.phone import JSON, signed_in, start, upload
 from tests.server.postgres import until
 from tests.server.postgres_replicas import ok
 
 
-def test_requests_past_the_backlog_are_refused_unread_and_taken_later(database):
+def test_requests_past_the_backlog_are_refused_unread_and_taken_later(database, monkeypatch):
+    begun, push = [], uploading.push
+    monkeypatch.setattr(uploading, "push", lambda *given: begun.append(1) or push(*given))
     with signed_in(database, backlog=2) as phone, ThreadPoolExecutor(3) as pool:
         nights = [start(phone) for _ in range(3)]
         with database.write():  # so that no upload can end
             sent = {pool.submit(upload, phone, night, 1, 0, 60): night for night in nights[:2]}
-            until(lambda: phone.app.state.scorers.borrowed_tokens == 2)
+            until(lambda: len(begun) == 2)
             refused = upload(phone, nights[2], 1, 0, 60)
             assert (refused.status_code, refused.json()["status"]) == (503, 503)
             assert 2 <= int(refused.headers["retry-after"]) <= 10

@@ -83,6 +83,14 @@ def test_a_night_that_moves_between_replicas_gives_its_local_states(pair):
     assert_ends_as_local(pair[0], night, len(turns))
 
 
+def test_a_batch_that_gave_no_state_is_still_seen_by_the_other_replica(pair):
+    one, other = pair
+    night = start(one, start=None)
+    ok(upload(one, night, 1, 0, 5))
+    assert ok(upload(other, night, 2, 5, 10))["states"] == []
+    assert upload(one, night, 2, 5, 60).json()["code"] == "sequence_used"
+
+
 def test_what_another_replica_does_to_a_night_holds_at_once(database, pair):
     one, other = pair
     taken, edited, finished, deleted, kept = nights = [start(one, start=None) for _ in range(5)]
