@@ -1,6 +1,6 @@
 """Finding the nights in a recording of many days. docs/recordings.md gives the rules."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -53,8 +53,7 @@ def nights_of_days(entries: Iterable[Entry], told: Told) -> list[Night]:
         None if time_s is None else int(time_s // EPOCH_S) - line.origin
         for time_s in (told.bedtime_s, told.rising_s)
     )
-    # Over days most waking is out of bed, so without movement to go by it counts against a stay.
-    for first, stop in stays(weights(line, awake_without_counts=-1.0)):
+    for first, stop in _stays(line):
         slept, lost = asleep[first:stop].sum(), line.lost[first:stop].sum()
         if slept + min(lost, slept) < LEAST_SLEEP or not _heart_rests(line, first, stop):
             continue
@@ -70,6 +69,17 @@ def nights_of_days(entries: Iterable[Entry], told: Told) -> list[Night]:
             night if known else replace(night, summary=replace(night.summary, onset_latency_min=None))
         )
     return nights
+
+
+def _stays(line: Timeline) -> Iterator[tuple[int, int]]:
+    # Over days most waking is out of bed, so without movement to go by it counts against a stay.
+    weight = weights(line, awake_without_counts=-1.0)
+    for first, stop in stays(weight):
+        if (stop - first) * EPOCH_S <= LONGEST_NIGHT_S:
+            yield first, stop
+        else:  # an ankle, or someone who sits all day, is as still as in bed: then only sleep tells
+            strict = np.where(line.awake, -1.0, weight)[first:stop]
+            yield from ((first + down, first + risen) for down, risen in stays(strict))
 
 
 def _heart_rests(line: Timeline, first: int, stop: int) -> bool:

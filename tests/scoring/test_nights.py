@@ -78,3 +78,10 @@ def test_another_makers_counts_get_the_scale_free_model(caplog):
     assert "warning" not in caplog.text
     assert {state.model for state in score(other, "motion")} == {"motion"}
     assert "warning: its counts are not on ActiGraph's scale" in caplog.text
+
+
+def test_a_sensor_that_is_still_all_day_gives_no_night_of_a_day(data):
+    """Worn on the ankle. Its counts all but stop from 13.1 h to 20.5 h."""
+    (night,) = find_nights(score(data / "exports/actigraph/GT3XPlus-RawData-Day01.agd"))
+    assert 13 < night.bedtime_s / 3600 < 15
+    assert night.rising_s / 3600 == pytest.approx(20.5, abs=0.25)

@@ -40,17 +40,18 @@ def run(capsys, *argv):
     return capsys.readouterr()
 
 
-def test_each_night_is_shown_and_saved_with_no_onset_latency(given, capsys):
+def test_each_night_is_shown_and_saved_from_its_bedtime(given, capsys):
     given([counts_of_days(37)])
     out, err = run(capsys, "replay", "days", "--save")
     assert "prior is off" in err
     assert "Night 1 of 2: Mon 2024-03-04 23:" in out
     assert "Night 2 of 2: Tue 2024-03-05 23:" in out
-    assert out.count("Onset latency       -") == 2
     saved = json.loads(run(capsys, "nights", "--json").out)
     assert [night["name"] for night in saved] == ["days, night 2", "days, night 1"]
     for night in saved:
-        assert night["summary"]["onset_latency_min"] is None
+        latency_min = night["summary"]["onset_latency_min"]
+        assert 0 < latency_min <= 10.5  # still at once, which the model believes within its window
+        assert f"Onset latency{latency_min:>10.1f} min" in out
         assert night["summary"]["total_sleep_min"] == pytest.approx(420, abs=30)
         assert night["epochs"] == pytest.approx(840, abs=60)
 
