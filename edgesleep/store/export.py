@@ -91,7 +91,7 @@ def as_csv(contents: WholeNight) -> bytes:
     once |= {f"night_{name}": value for name, value in shown["summary"].items()}
     for number, epoch in enumerate(_reviewed_epochs(contents)):
         row = epoch | {"mark": _mark(contents, epoch["epoch"])} | always | ({} if number else once)
-        writer.writerow({name: _cell(value) for name, value in row.items()})
+        writer.writerow({name: spreadsheet_cell(value) for name, value in row.items()})
     return text.getvalue().encode()
 
 
@@ -211,7 +211,7 @@ def _mark(contents: WholeNight, epoch: int) -> str | None:
     return None
 
 
-def _cell(value: object) -> object:
+def spreadsheet_cell(value: object) -> object:
     if isinstance(value, bool):
         return str(value).lower()
     return _FORMULA.sub(r"\1'", value) if isinstance(value, str) else value

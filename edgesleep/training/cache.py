@@ -10,7 +10,6 @@ from pathlib import Path
 
 import numpy as np
 
-import edgesleep
 from edgesleep.features.stream import BLOCK_S, FeatureTable, extract
 from edgesleep.recording import Recording
 from edgesleep.settings import user_folder
@@ -48,6 +47,6 @@ def _key(recording: Recording, names: Sequence[str]) -> str:
 @functools.cache
 def _code() -> bytes:
     """A digest of the streaming code, so that a corrected feature is never served stale."""
-    package = Path(edgesleep.__file__).parent
+    package = Path(__file__).parents[1]
     files = sorted(path for part in ("signals", "features") for path in (package / part).rglob("*.py"))
     return hashlib.sha256(b"".join(path.read_bytes() for path in files)).digest()

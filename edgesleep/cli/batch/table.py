@@ -63,13 +63,13 @@ def _spans(night: Night, *names: str) -> list[Span]:
 
 def as_csv(rows_by_file: Mapping[str, Sequence[Row]]) -> bytes:
     """The table in order of file and night. The stages that any model gave have the last columns."""
-    from edgesleep.store.export import _cell  # the store's imports would slow every worker's start
+    from edgesleep.store.export import spreadsheet_cell  # here, or the store would slow every worker's start
 
     rows = [{"file": file, **row} for file in sorted(rows_by_file) for row in rows_by_file[file]]
     text = io.StringIO()
     writer = csv.DictWriter(text, [*_COLUMNS, *sorted({name for row in rows for name in row} - {*_COLUMNS})])
     writer.writeheader()
-    writer.writerows({name: _cell(value) for name, value in row.items()} for row in rows)
+    writer.writerows({name: spreadsheet_cell(value) for name, value in row.items()} for row in rows)
     return text.getvalue().encode(errors="backslashreplace")
 
 
