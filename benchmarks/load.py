@@ -120,7 +120,7 @@ def _lost(location: str, people: list[Sleeper]) -> int:
             (row.night_id, row.sequence): [
                 p_wake.get((row.night_id, n + 1)) for n in range(row.states_before, row.states_after)
             ]
-            for row in connection.execute(sa.select(batches))
+            for row in connection.execute(sa.select(*batches))
         }
     return sum(
         stored.get((sleeper.night_id, sequence)) != answered
