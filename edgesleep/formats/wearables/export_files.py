@@ -9,11 +9,10 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path, PurePosixPath
 
-from edgesleep.formats import archives
+from edgesleep.formats import archives, notes
 from edgesleep.formats.registry import Candidate
 
 DATE_IN_NAME = re.compile(r"\d{4}-\d\d-\d\d")
-_MOST_NAMED = 12
 
 
 @dataclass(frozen=True)
@@ -61,12 +60,11 @@ def passed_over(names: Iterable[PurePosixPath], why: str = "") -> list[str]:
     names = list(names)
     alike = [DATE_IN_NAME.sub("*", name.name) for name in names]
     example = dict(zip(alike, names, strict=True))
-    kinds = [
-        _shown(example[kind].name) if count == 1 else f"{_shown(kind)} ({count} files)"
+    kinds = (
+        example[kind].name if count == 1 else f"{kind} ({count} files)"
         for kind, count in Counter(alike).items()
-    ]
-    more = f" and {len(kinds) - _MOST_NAMED} more" if len(kinds) > _MOST_NAMED else ""
-    return [f"passed over {', '.join(kinds[:_MOST_NAMED])}{more}{why}"] if kinds else []
+    )
+    return [note + why for note in notes.passed_over("files", kinds)]
 
 
 def _shown(name: object) -> str:

@@ -46,7 +46,7 @@ def test_a_real_session_equals_a_plain_reading(data):
 def test_a_session_has_each_file_at_its_own_start_and_names_the_rest(pack, tmp_path):
     recording = read(pack(tmp_path))
     assert_session(recording)
-    assert recording.notes == ("passed over EDA.csv, tags.csv",)
+    assert recording.notes == ("files passed over: EDA.csv, tags.csv",)
 
 
 @pytest.mark.parametrize(
@@ -82,7 +82,7 @@ def test_an_empty_file_and_a_cut_line_are_named(tmp_path):
     assert len(signals(recording)["acceleration"][0]) == 3
     assert recording.notes == (
         "passed over the last line of ACC.csv, which looks cut off",
-        "passed over IBI.csv, which has no samples",
+        "files passed over: IBI.csv, which has no samples",
     )
 
 
