@@ -266,13 +266,13 @@ def test_sqlite_running_out_of_pages_is_reported_and_caught_up(bed):
     pages = {"most": 2**30}
 
     def limit(connection, *_):
-        connection.execute(f"PRAGMA max_page_count = {pages['most']}").fetchall()
+        connection.connection.execute(f"PRAGMA max_page_count = {pages['most']}").fetchall()
 
-    sa.event.listen(sa.Pool, "checkout", limit)
+    sa.event.listen(sa.Engine, "begin", limit)
     try:
         bed.run("www", lambda: pages.update(most=1), "w" * 40, lambda: pages.update(most=2**30), "www")
     finally:
-        sa.event.remove(sa.Pool, "checkout", limit)
+        sa.event.remove(sa.Engine, "begin", limit)
     assert bed.notes().count("disk is full") == bed.notes().count("has caught up") == 1
     assert bed.letters() == ["w" * 46]
     assert bed.stored()[0][1] == bed.shown()

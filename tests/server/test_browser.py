@@ -395,6 +395,15 @@ def test_the_alarm_is_set_with_weekdays_and_says_when_the_device_has_it(page):
     assert "Nothing will ring" not in page.text("#alarm")
 
 
+def test_advice_is_shown_as_text_until_the_trouble_is_over(page):
+    page.report(sensor="H10", connected=True, advice="no ECG: <b>restart it</b>")
+    page.open()
+    page.shows("No ECG: <b>restart it</b>.", "#advice")
+    page.report(sensor="H10", connected=True, advice="")
+    page.look_again()
+    page.until(lambda: not page.text("#advice"))
+
+
 def test_a_sensor_is_chosen_from_those_in_range(page):
     sensors = [{"name": f"H10 {n}", "address": f"AA:0{n}", "rssi_dbm": -45 * n} for n in (1, 2)]
     page.report(reason="Bluetooth is off: switch it on")
