@@ -18,6 +18,7 @@ LONGEST_FIRST = (
     "cli/commands/test_live.py",
     "test_accuracy.py",
     "live/test_daily_life.py",
+    "scoring/test_at_home.py",
     "test_install.py",
     "test_deploy.py",
     "server/test_browser.py",
