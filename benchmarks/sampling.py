@@ -3,7 +3,6 @@
 Usage: python -m benchmarks.sampling DATA_FOLDER [packets] [thinned] [cuts] [--every N]
 """
 
-import argparse
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
@@ -11,6 +10,7 @@ import numpy as np
 from sklearn.metrics import cohen_kappa_score
 
 import edgesleep
+from benchmarks.parts import run_parts
 from edgesleep import Recording, State
 from edgesleep.formats import read_cohort
 from edgesleep.samples import EPOCH_S, Chunk, Counts, Floats
@@ -107,16 +107,5 @@ def cuts(data: Path, every: int) -> None:
 PARTS = {"packets": packets, "thinned": thinned, "cuts": cuts}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--every", type=int, default=1, metavar="N", help="use every Nth night")
-    args = parser.parse_args()
-    for part in args.parts or PARTS:
-        PARTS[part](args.data, args.every)
-        print()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, PARTS)

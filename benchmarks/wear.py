@@ -3,7 +3,6 @@
 Usage: python -m benchmarks.wear DATA_FOLDER [sleepers] [held] [--every N]
 """
 
-import argparse
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 
@@ -12,6 +11,7 @@ from numpy.typing import NDArray
 from sklearn.metrics import cohen_kappa_score, recall_score
 
 from benchmarks import ichi14
+from benchmarks.parts import run_parts
 from benchmarks.sampling import chunks_of, states_of, thin
 from edgesleep import Recording
 from edgesleep.features.stream import BLOCK_S, FeatureStream
@@ -101,16 +101,5 @@ def held(data: Path, every: int) -> None:
 PARTS = {"sleepers": sleepers, "held": held}
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path)
-    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
-    parser.add_argument("--every", type=int, default=1, metavar="N", help="use every Nth night")
-    args = parser.parse_args()
-    for part in args.parts or PARTS:
-        PARTS[part](args.data, args.every)
-        print()
-
-
 if __name__ == "__main__":
-    main()
+    run_parts(__doc__, PARTS)
