@@ -91,7 +91,7 @@ class TracingMonitor(Monitor):
 
     def _answered(self, row: Row, state: State, bedtime_s: float | None, up: bool | None) -> State:
         names, features = self._kept(row, state, bedtime_s) if row.final and state.model else ((), None)
-        signs = self._signs(row, state, up)
+        signs = state._signs or self._signs(row, state, up)
         self._entries.append(Entry(state, feature_names=names, features=features, **signs._asdict()))
         return state
 
