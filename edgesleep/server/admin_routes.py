@@ -12,8 +12,8 @@ from pydantic import ConfigDict, Field
 from edgesleep.server.access import Store, require_administrator
 from edgesleep.server.admission import SMALL_BODY_BYTES, read_body, with_body
 from edgesleep.server.cross_origin import ADMIN
-from edgesleep.server.replies import errors
-from edgesleep.server.routing import OF_A_BODY, Described
+from edgesleep.server.replies import Described, errors
+from edgesleep.server.routing import OF_A_BODY
 from edgesleep.server.uploading import Json
 from edgesleep.store import sleepers, tokens
 from edgesleep.store.schema import LARGEST_ID

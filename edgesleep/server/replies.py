@@ -31,11 +31,13 @@ def errors(*statuses: int) -> dict[int | str, dict[str, Any]]:
     }
 
 
-class _Reply(BaseModel):
+class Described(BaseModel):
+    """Its fields' docstrings go into the OpenAPI document."""
+
     model_config = ConfigDict(use_attribute_docstrings=True)
 
 
-class Problem(_Reply):
+class Problem(Described):
     """An error (RFC 9457)."""
 
     title: str = Field(examples=["Conflict"])
@@ -65,7 +67,7 @@ class Problem(_Reply):
     """With `sequence_skipped` and `sequence_used`: the number of the next new batch."""
 
 
-class State(_Reply):
+class State(Described):
     """One answer for one 30 s epoch. Each epoch gets a provisional answer, and later a final one."""
 
     epoch: int = Field(examples=[12])
@@ -88,7 +90,7 @@ class State(_Reply):
     """Only from a staging model: the probability of each stage."""
 
 
-class Summary(_Reply):
+class Summary(Described):
     """From bedtime to rising or the latest epoch, with corrections. Null is undefined for this night."""
 
     total_sleep_min: float | None
@@ -121,7 +123,7 @@ class Summary(_Reply):
     """Heart rate variability while asleep, from clean beats. It needs `rr` or `ecg`."""
 
 
-class Range(_Reply):
+class Range(Described):
     low: float
     """The lower end."""
     high: float
@@ -130,7 +132,7 @@ class Range(_Reply):
     """Where this night's value lies; null if it has none."""
 
 
-class Usual(_Reply):
+class Usual(Described):
     """The sleeper's own ranges before a night. Each is null until seven nights have had a value."""
 
     sleeping_hr_bpm: Range | None
@@ -141,7 +143,7 @@ class Usual(_Reply):
     """Of the RMSSD."""
 
 
-class Told(_Reply):
+class Told(Described):
     """What the user has said of a night. Null is left to be found from the signals."""
 
     bedtime_s: float | None
@@ -152,7 +154,7 @@ class Told(_Reply):
     """Whether it was a nap."""
 
 
-class Night(_Reply):
+class Night(Described):
     id: int = Field(examples=[1])
     """Never given to another night."""
     name: str
@@ -195,14 +197,14 @@ class Night(_Reply):
     """The server finished it, after a long silence."""
 
 
-class Nights(_Reply):
+class Nights(Described):
     nights: list[Night]
     """Newest first."""
     next: str | None
     """Pass as `before` for the next page; null on the last."""
 
 
-class Sleep(_Reply):
+class Sleep(Described):
     """A night or a nap. Without a `start`, it has no date or times."""
 
     id: int
@@ -224,7 +226,7 @@ class TrendNight(Sleep):
     """Null without a goal."""
 
 
-class Regularity(_Reply):
+class Regularity(Described):
     index: float | None
     """The Sleep Regularity Index, from -100 to 100; null with too few pairs of days."""
     pairs: int
@@ -233,7 +235,7 @@ class Regularity(_Reply):
     """How many it needs."""
 
 
-class Goal(_Reply):
+class Goal(Described):
     sleep_min: float
     """As set on the page."""
     met: int
@@ -242,7 +244,7 @@ class Goal(_Reply):
     """How many nights had a total."""
 
 
-class Span(_Reply):
+class Span(Described):
     night: int
     """The night's `id`."""
     kind: Literal["in_bed", "sleep", "nap"]
@@ -253,14 +255,14 @@ class Span(_Reply):
     """Likewise."""
 
 
-class ActogramRow(_Reply):
+class ActogramRow(Described):
     day: date = Field(alias="date")
     """The row runs from this day's noon to the next."""
     spans: list[Span]
     """In the order in which to draw them."""
 
 
-class Trends(_Reply):
+class Trends(Described):
     nights: list[TrendNight]
     """Oldest first, without naps."""
     naps: list[Sleep]
@@ -274,7 +276,7 @@ class Trends(_Reply):
     """One row a day, oldest first, for at most a year."""
 
 
-class _WithStates(_Reply):
+class _WithStates(Described):
     states: list[State]
     """In the order in which they were given."""
     cursor: int = Field(examples=[24])
@@ -286,7 +288,7 @@ class States(_WithStates):
     """True once the night is finished and no state follows these."""
 
 
-class Signs(_Reply):
+class Signs(Described):
     """What an epoch showed besides its state. Null where the sensor cannot give it."""
 
     counts: float | None
@@ -325,7 +327,7 @@ class Finished(_WithSigns):
     night: Night
 
 
-class Correction(_Reply):
+class Correction(Described):
     id: int
     """For undoing it."""
     first_epoch: int
@@ -336,12 +338,12 @@ class Correction(_Reply):
     """False for asleep."""
 
 
-class Corrections(_Reply):
+class Corrections(Described):
     corrections: list[Correction]
     """Oldest first. Where two overlap, the later one holds."""
 
 
-class Model(_Reply):
+class Model(Described):
     name: str = Field(examples=["motion-hr"])
     """What a new night's `model` takes."""
     needs: list[list[str]] = Field(examples=[[["acceleration", "counts"], ["heart_rate", "rr", "ecg"]]])
@@ -350,12 +352,12 @@ class Model(_Reply):
     """What it tells apart, wake first."""
 
 
-class Models(_Reply):
+class Models(Described):
     models: list[Model]
     """By name."""
 
 
-class ExportedNight(_Reply):
+class ExportedNight(Described):
     night: Night
     key: str | None
     """As given at the start."""
@@ -379,7 +381,7 @@ class ExportedNight(_Reply):
     """The few batches that came after the checkpoint, in the same form."""
 
 
-class Export(_Reply):
+class Export(Described):
     """Everything that is held on a user."""
 
     format: Literal[1]
@@ -400,6 +402,6 @@ class Export(_Reply):
     """Newest first."""
 
 
-class Health(_Reply):
+class Health(Described):
     status: Literal["ok"]
     """Anything else is an error."""

@@ -3,7 +3,6 @@
 from typing import Annotated
 
 from fastapi import APIRouter, Path, Query
-from pydantic import BaseModel, ConfigDict
 
 from edgesleep.server.admission import Admitted
 from edgesleep.server.replies import errors
@@ -14,12 +13,6 @@ After = Annotated[int, Query(ge=0, le=LARGEST_ID, description="A `cursor`: leave
 
 OF_A_NIGHT = errors(404, 422)
 OF_A_BODY = errors(400, 408, 413, 415, 422)
-
-
-class Described(BaseModel):
-    """Its fields' docstrings go into the OpenAPI document."""
-
-    model_config = ConfigDict(use_attribute_docstrings=True)
 
 
 def v1_router() -> APIRouter:

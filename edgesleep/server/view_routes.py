@@ -10,8 +10,8 @@ from pydantic import ConfigDict, Field
 from edgesleep.server import night_views, replies
 from edgesleep.server.access import Store, own_night
 from edgesleep.server.admission import Sleeper
-from edgesleep.server.replies import errors
-from edgesleep.server.routing import OF_A_BODY, OF_A_NIGHT, After, Described, NightId, v1_router
+from edgesleep.server.replies import Described, errors
+from edgesleep.server.routing import OF_A_BODY, OF_A_NIGHT, After, NightId, v1_router
 from edgesleep.server.uploading import Json
 from edgesleep.states import StateName
 from edgesleep.store import epochs, learning, preferences, reviews
