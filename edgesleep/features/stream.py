@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,8 @@ from edgesleep.signals.sources import Sources
 
 GRACE_S = 30.0
 """How long an epoch waits for a lagging signal: enough for signals sent in turn, an epoch at a time."""
+RUN_EPOCHS = 120
+"""The most epochs that are worked on at once."""
 
 
 @dataclass(frozen=True)
@@ -57,10 +59,7 @@ class FeatureStream:
             yield self._finalise()
 
     def _rows(self, epochs: Iterable[RawEpoch]) -> Iterator[Row]:
-        for epoch in epochs:
-            if self.tap:
-                self.tap(epoch)
-            signals = self._sources.update(epoch)
+        for epoch, signals in self._with_signals(iter(epochs)):
             if signals == {} and not epoch.complete:
                 continue
             usable, worn = frozenset(signals or ()), signals is not None
@@ -69,6 +68,13 @@ class FeatureStream:
             yield Row(epoch.number, False, usable, worn, self._window.features(0))
             if len(self._open) > HALF_WINDOW:
                 yield self._finalise()
+
+    def _with_signals(self, epochs: Iterator[RawEpoch]) -> Iterator[tuple[RawEpoch, dict[str, Any] | None]]:
+        while run := list(islice(epochs, RUN_EPOCHS)):
+            if self.tap:
+                for epoch in run:
+                    self.tap(epoch)
+            yield from zip(run, self._sources.update(run), strict=True)
 
     def _finalise(self) -> Row:
         epoch, signals, worn = self._open.pop(0)

@@ -1,6 +1,7 @@
 """Heartbeats from ECG, an epoch at a time."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -40,6 +41,10 @@ class BeatDetector(Stateful):
         self.resampler = EcgResampler(tally)
         self.last_beat_s = -math.inf
         self.polarity = 0.0
+
+    def update_all(self, epochs: Sequence[tuple[float, Chunk]]) -> list[Detection]:
+        """Take in some epochs' starts and samples, in order."""
+        return [self.update(start_s, chunk) for start_s, chunk in epochs]
 
     def update(self, start_s: float, chunk: Chunk) -> Detection:
         trace = self.resampler.update(start_s, chunk)

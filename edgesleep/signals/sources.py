@@ -1,6 +1,6 @@
 """Which clean signals come from which recorded ones, and the step that derives them for each epoch."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -86,14 +86,18 @@ class Sources(Stateful):
     def _runs(self, step: str) -> bool:
         return step not in _ONLY_FOR or not self._wanted.isdisjoint(_ONLY_FOR[step])
 
-    def update(self, epoch: RawEpoch) -> dict[str, Any] | None:
-        """Return None if the sensor is not worn."""
+    def update(self, epochs: Sequence[RawEpoch]) -> list[dict[str, Any] | None]:
+        """Each epoch's signals, or None where the sensor is not worn."""
+        # The ECG is read for any model, since it tells whether the sensor is worn.
+        ecgs = [(epoch.number * EPOCH_S, epoch.chunks["ecg"]) for epoch in epochs if "ecg" in epoch.chunks]
+        detections = iter(self.detector.update_all(ecgs))
+        return [self._signals(e, next(detections) if "ecg" in e.chunks else None) for e in epochs]
+
+    def _signals(self, epoch: RawEpoch, detection: Detection | None) -> dict[str, Any] | None:
         start_s = epoch.number * EPOCH_S
         raw = {signal: chunk for signal, chunk in epoch.chunks.items() if signal in self._read}
         standing = self._paced(epoch, raw)
         xyz, counts = self._motion(start_s, raw)
-        ecg = epoch.chunks.get("ecg")  # read for any model, since it tells whether the sensor is worn
-        detection = self.detector.update(start_s, ecg) if ecg else None
         beats, bpm = self._heart(start_s, raw, detection)
         bpm = standing if bpm is None else bpm
         evidence = _evidence(epoch, detection, standing is not None, counts, xyz)
@@ -102,7 +106,7 @@ class Sources(Stateful):
         if not self.wear.is_worn(evidence) and not any(waves.values()):
             return None
         found = {"acceleration": xyz, "counts": counts, "rr": beats, "heart_rate": bpm, **waves}
-        found |= self._chest(start_s, ecg, detection, waves.get("respiration"))
+        found |= self._chest(start_s, epoch.chunks.get("ecg"), detection, waves.get("respiration"))
         found = {name: value for name, value in found.items() if value is not None and name in self._wanted}
         sent = derivable(raw) & self._wanted
         if self.stubs.is_stub(epoch, raw, sent, found.keys(), LATE * self.pace.step_s):
