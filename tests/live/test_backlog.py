@@ -12,7 +12,7 @@ import psycopg
 import pytest
 
 from edgesleep.errors import StoreError
-from edgesleep.live import backlog, service
+from edgesleep.live import backlog, timekeeping
 from edgesleep.store import database as database_module
 from edgesleep.store import learning, sleepers
 from edgesleep.store.database import Database
@@ -23,7 +23,7 @@ from tests.server.postgres import own_cluster
 @pytest.fixture
 def bed(tmp_path, monkeypatch):
     bed = Bedside(tmp_path, monkeypatch)
-    bed.patch(service, "_TICK", (0, 0.001))
+    bed.patch(timekeeping, "_TICK", (0, 0.001))
     bed.patch(database_module, "_BUSY_S", 600)
     bed.patch(backlog, "_CLOSING_S", 20)
     yield bed

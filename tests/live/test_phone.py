@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from edgesleep.cli.commands import live_night
-from edgesleep.live import service
+from edgesleep.live import obeying
 from edgesleep.live.figures import read_last_night
 from edgesleep.outputs.alarm import AlarmTimes
 from edgesleep.personal.trends import PastNight, trends
@@ -19,7 +19,7 @@ from tests.live.test_service import Bedside
 
 @pytest.fixture
 def bed(tmp_path, monkeypatch):
-    monkeypatch.setattr(service, "_POLL", (0, 0.01))
+    monkeypatch.setattr(obeying, "_POLL", (0, 0.01))
     return Bedside(tmp_path, monkeypatch)
 
 

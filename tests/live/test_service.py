@@ -18,7 +18,9 @@ from edgesleep.ble.discovery import remembered
 from edgesleep.ble.events import Battery, LinkState, Samples, Tick
 from edgesleep.cli import main
 from edgesleep.errors import StoreError
-from edgesleep.live import backlog, service, wall_clock
+from edgesleep.live import backlog, finding, following, service, wall_clock
+from edgesleep.live.open_night import TappedMonitor
+from edgesleep.live.shared import ServiceOptions
 from edgesleep.live.wall_clock import BootTime
 from edgesleep.personal.profile import MOST_SHIFT
 from edgesleep.samples import Contact, HeartRate
@@ -42,7 +44,7 @@ class Bedside:
         self.settings = Settings(str(folder / "db/nights.db"), time_zone="UTC", live=Live(off_minutes=2))
         self.now = BootTime("boot", 1000.0, time.time())
         self.patch(BootTime, "now", lambda: self.now)
-        self.patch(service, "_REST", (0, 0))
+        self.patch(finding, "_REST", (0, 0))
         self.synchronised = True
         self.patch(wall_clock, "_unsynchronised", lambda: not self.synchronised)
         self.patch(wall_clock, "_HARDWARE_CLOCK", folder / "rtc")
@@ -76,11 +78,11 @@ class Bedside:
             stop.set()
 
         async def serve():
-            whole = service.ServiceOptions(self.settings, 1.0, lights_off_s, **plan)
-            await service.Service(whole, self.screen, self.outputs, asyncio.Event()).run()
+            whole = ServiceOptions(self.settings, 1.0, lights_off_s, **plan)
+            await service.serve(whole, self.screen, self.outputs, asyncio.Event())
 
-        self.patch(service, "choose", choose)
-        self.patch(service, "stream", stream)
+        self.patch(finding, "choose", choose)
+        self.patch(following, "stream", stream)
         self.screen, self.outputs = Mock(), outputs or Mock()
         asyncio.run(serve())
 
@@ -313,7 +315,7 @@ def test_what_is_taught_moves_the_next_night_which_replays_and_reports_the_same(
 def test_an_unusable_profile_is_reported_and_costs_no_night(bed, profile):
     with bed.writing() as connection:
         sleepers.set_profile(connection, sleepers.ensure(connection, "me"), profile)
-    bed.patch(service.TappedMonitor, "baselines", lambda _: {"hr": [60.0]})
+    bed.patch(TappedMonitor, "baselines", lambda _: {"hr": [60.0]})
     bed.run("wwww")
     assert bed.letters() == ["wwww"]
     assert bed.notes().count("tonight is scored without it") == 1

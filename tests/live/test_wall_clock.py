@@ -10,7 +10,7 @@ from unittest.mock import Mock
 import pytest
 
 from edgesleep.cli.options.arguments import lights_off_seconds
-from edgesleep.live import service, wall_clock
+from edgesleep.live import timekeeping, wall_clock
 from edgesleep.outputs.hub import Outputs
 from edgesleep.scoring.setup import read_setup
 from edgesleep.settings import Alarm
@@ -23,7 +23,7 @@ MONTH_S = 30 * 86400
 @pytest.fixture
 def bed(tmp_path, monkeypatch):
     monkeypatch.setenv("XDG_DATA_HOME", str(tmp_path))
-    monkeypatch.setattr(service, "_TICK", (0, 0.001))
+    monkeypatch.setattr(timekeeping, "_TICK", (0, 0.001))
     return Bedside(tmp_path, monkeypatch)
 
 

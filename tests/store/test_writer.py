@@ -12,7 +12,8 @@ from edgesleep.ble.discovery import remembered
 from edgesleep.ble.events import Samples, Tick
 from edgesleep.cli import main
 from edgesleep.errors import StoreError
-from edgesleep.live import service
+from edgesleep.live import finding, following, free_memory, service, timekeeping
+from edgesleep.live.shared import ServiceOptions
 from edgesleep.personal.profile import Profile
 from edgesleep.scoring.hindsight import review
 from edgesleep.scoring.nights import find_nights
@@ -62,14 +63,14 @@ def by_radio(path, heart, start):
         stop.set()
 
     async def serve():
-        plan = service.ServiceOptions(Settings(str(path)), 1.0, lambda _: 0.0)
-        await service.Service(plan, Mock(), Mock(), asyncio.Event()).run()
+        plan = ServiceOptions(Settings(str(path)), 1.0, lambda _: 0.0)
+        await service.serve(plan, Mock(), Mock(), asyncio.Event())
 
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(service, "choose", choose)
-        patch.setattr(service, "stream", stream)
-        patch.setattr(service.free_memory, "trim", lambda: None)
-        patch.setattr(service.Service, "_wall_s", lambda self: start.timestamp() + self._clock.now())
+        patch.setattr(finding, "choose", choose)
+        patch.setattr(following, "stream", stream)
+        patch.setattr(free_memory, "trim", lambda: None)
+        patch.setattr(timekeeping, "wall_s", lambda shared: start.timestamp() + shared.clock.now())
         asyncio.run(serve())
 
 

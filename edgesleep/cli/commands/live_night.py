@@ -21,7 +21,8 @@ from edgesleep.errors import RecordingError
 from edgesleep.live import free_memory
 from edgesleep.live.backlog import sole_writer
 from edgesleep.live.open_night import OpenNight
-from edgesleep.live.service import Service, ServiceOptions
+from edgesleep.live.service import serve
+from edgesleep.live.shared import ServiceOptions
 from edgesleep.model import Model
 from edgesleep.outputs.hub import open_outputs
 from edgesleep.scoring.hindsight import Night
@@ -81,7 +82,7 @@ async def _score(args: argparse.Namespace) -> None:
         leaves_open=lambda: unattended and signal.SIGINT not in received,
     )
     with sole_writer(settings), open_outputs(settings) as outputs:
-        await Service(options, _Terminal(args.json, stop), outputs, stop).run()
+        await serve(options, _Terminal(args.json, stop), outputs, stop)
 
 
 def _runs_as_our_unit() -> bool:
