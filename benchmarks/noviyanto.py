@@ -13,7 +13,7 @@ from sklearn.model_selection import LeaveOneGroupOut, StratifiedKFold
 
 from edgesleep.features.registry import SETS
 from edgesleep.formats import read_cohort
-from edgesleep.training.classifiers import CLASSIFIERS, class_scores
+from edgesleep.training.classifiers import CLASSIFIERS
 from edgesleep.training.dataset import Dataset
 from edgesleep.training.evaluation.metrics import Ints, confusion, kappa
 from edgesleep.training.loading import load_dataset
@@ -37,7 +37,7 @@ def scores(dataset: Dataset, folds: list[tuple[Ints, Ints]], select: bool) -> di
             values = CfsSelector().fit(values[train], labels[train]).transform(values)
         for name in PAPER:
             estimator = CLASSIFIERS[name].make().fit(values[train], labels[train])
-            evidence = class_scores(estimator, values[test])
+            evidence = estimator.scores(values[test])
             if evidence.shape[1] < len(dataset.classes):  # log odds against wake
                 evidence = np.pad(evidence, [(0, 0), (1, 0)])
             called[name][test] = evidence.argmax(axis=1)

@@ -13,12 +13,11 @@ import numpy as np
 from sklearn.metrics import roc_curve
 
 from edgesleep.features.registry import SETS, expand, lookup
-from edgesleep.features.series import HALF_WINDOW
 from edgesleep.features.window import Window
 from edgesleep.formats import read_cohort
 from edgesleep.samples import Floats
 from edgesleep.training import ucvc
-from edgesleep.training.classifiers import CLASSIFIERS, class_scores
+from edgesleep.training.classifiers import CLASSIFIERS
 from edgesleep.training.dataset import Dataset
 from edgesleep.training.evaluation import metrics
 from edgesleep.training.evaluation.metrics import Bools
@@ -52,12 +51,10 @@ def whole_night(dataset: Dataset) -> Dataset:
         own = np.flatnonzero(dataset.nights == night)
         counts = values[own, dataset.features.index("counts")]
         scaled = dict(zip(dataset.epochs[own], (counts - counts.min()) / (np.ptp(counts) or 1), strict=True))
-        window, rows = Window(replace(feature, series=given) for feature in features), []
-        for epoch in range(max(scaled) + HALF_WINDOW + 1):
-            window.append({"counts": scaled.get(epoch)})
-            if epoch - HALF_WINDOW in scaled:
-                rows.append(window.features(HALF_WINDOW))
-        values[own[:, None], columns] = rows
+        window = Window(replace(feature, series=given) for feature in features)
+        window.extend({"counts": scaled.get(epoch)} for epoch in range(max(scaled) + 1))
+        back = [max(scaled) - epoch for epoch in scaled]
+        values[own[:, None], columns] = window.features(back, back)
     return replace(dataset, values=values)
 
 
@@ -72,7 +69,7 @@ def _wake_scores(dataset: Dataset, representation: str, method: str) -> Iterator
             yield half, fitted.heads["final"].log_odds(values)
         else:
             estimator = CLASSIFIERS[method].make().fit(values[~half], dataset.labels[~half])
-            scores = class_scores(estimator, values)
+            scores = estimator.scores(values)
             wake = scores[:, 0] if scores.shape[1] > 1 else 0  # A lone column is sleep against wake.
             yield half, wake - scores[:, -1]
 

@@ -1,17 +1,20 @@
 """From a classifier's scores to probabilities and a threshold."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GroupKFold
-from sklearn.preprocessing import StandardScaler
 
 from edgesleep.samples import Floats
-from edgesleep.training.classifiers import Classifier, class_scores
+from edgesleep.training.classifiers import Classifier
 from edgesleep.training.dataset import UNSTAGED, Dataset
 from edgesleep.training.evaluation.metrics import Bools, Ints, best_stage_weights, best_threshold
-from edgesleep.training.graph import Graph
+from edgesleep.training.scaling import centre
+
+if TYPE_CHECKING:
+    from edgesleep.training.graph import Graph
 
 INNER_FOLDS = 3
 _NEVER = -1e4  # a logit
@@ -27,11 +30,12 @@ class Decision:
     stage_weights: tuple[float, ...] = (1.0,)
 
     def probabilities(self, evidence: Floats) -> Floats:
-        logits = evidence @ self.weights + self.bias
+        # Laid out class by class, since NumPy is slow to sum along a short contiguous axis.
+        logits = (self.weights.T @ evidence.T).T + self.bias
         odds = np.exp(logits - logits.max(axis=1, keepdims=True))
         return odds / odds.sum(axis=1, keepdims=True)
 
-    def add_to(self, graph: Graph, evidence: str) -> str:
+    def add_to(self, graph: "Graph", evidence: str) -> str:
         """Add the node that computes the logits."""
         return graph.add("Gemm", evidence, graph.constant(self.weights), graph.constant(self.bias))
 
@@ -46,10 +50,12 @@ class Decision:
 def calibrate(evidence: Floats, labels: Ints) -> Decision:
     """Neighbouring epochs and features are far from independent and Gaussian, so raw odds are too bold."""
     known = labels != UNSTAGED
-    scaler = StandardScaler().fit(evidence)
-    regression = LogisticRegression(max_iter=1000).fit(scaler.transform(evidence[known]), labels[known])
-    weights = regression.coef_.T / scaler.scale_[:, None]
-    bias = regression.intercept_ - scaler.mean_ @ weights
+    offsets, mean, scale = centre(evidence)
+    regression = LogisticRegression(max_iter=1000).fit(
+        (offsets / scale).compress(known, axis=0), labels[known]
+    )
+    weights = regression.coef_.T / scale[:, None]
+    bias = regression.intercept_ - mean @ weights
     if len(bias) == 1:  # With two classes, scikit-learn leaves out the first one's zeros.
         weights, bias = np.pad(weights, [(0, 0), (1, 0)]), np.pad(bias, (1, 0))
     probabilities = Decision(weights, bias, np.nan).probabilities(evidence)
@@ -83,7 +89,7 @@ def held_out_scores(classifier: Classifier, dataset: Dataset) -> Floats:
     """Each row's class scores, by a classifier that was not fitted to it."""
     folds = inner_folds(dataset)
     parts = [
-        class_scores(classifier.make().fit(dataset.values[~own], dataset.labels[~own]), dataset.values[own])
+        classifier.make().fit(dataset.values[~own], dataset.labels[~own]).scores(dataset.values[own])
         for own in (folds == fold for fold in np.unique(folds))
     ]
     return np.vstack(parts)[np.argsort(np.argsort(folds, kind="stable"))]

@@ -13,6 +13,7 @@ from edgesleep.features.registry import FEATURES
 from edgesleep.samples import Floats
 from edgesleep.stages import CLASS_OF_STAGE, CLASSES
 from edgesleep.training.evaluation.metrics import Bools, Ints
+from edgesleep.training.scaling import fill_gaps
 
 LEAST_EPOCHS = 2
 """Of a class, for it to be learnt."""
@@ -125,7 +126,7 @@ class Dataset:
 
     def filled(self) -> Floats:
         """The values, with its feature's mean in place of each missing one."""
-        return np.where(np.isnan(self.values), np.nanmean(self.values, axis=0), self.values)
+        return fill_gaps(self.values)[0]
 
     def size(self) -> dict[str, int]:
         """How many subjects, nights and epochs there are."""

@@ -9,7 +9,6 @@ import numpy as np
 
 from edgesleep.errors import TrainingError
 from edgesleep.model import UP_OUTPUT
-from edgesleep.training.classifiers import add_class_scores
 from edgesleep.training.dataset import Dataset, signals_of
 from edgesleep.training.evaluation.scoring import Scores
 from edgesleep.training.fitted import Fitted
@@ -39,7 +38,7 @@ def export(
     rows = fitted.template.add_to(graph, "features", fitted.features) if fitted.template else "features"
     for title, head in fitted.heads.items():
         own = graph.add("Gather", rows, graph.constant(fitted.columns(title), np.int32), axis=1)
-        class_scores = add_class_scores(graph, head.pipeline, own)
+        class_scores = head.classifier.add_to(graph, own)
         on = head.with_prior.add_to(graph, graph.add("Concat", class_scores, log_odds, axis=1))
         off = head.without_prior.add_to(graph, class_scores)
         logits, output = graph.add("Where", rows_on, on, off), f"{title}_probabilities"

@@ -10,7 +10,7 @@ from edgesleep.samples import Floats
 from edgesleep.stages import CLASSES
 from edgesleep.training.being_up import Up
 from edgesleep.training.calibration import Decision
-from edgesleep.training.classifiers import Estimator, class_scores
+from edgesleep.training.classifiers import Estimator
 from edgesleep.training.evaluation.metrics import Bools, Ints
 from edgesleep.training.itakura import Template
 from edgesleep.training.prior import Prior
@@ -19,10 +19,10 @@ from edgesleep.training.recipe import Recipe
 
 @dataclass(frozen=True, eq=False)
 class Head:
-    """The evidence is the pipeline's class scores, followed in ``with_prior`` by the log prior odds."""
+    """The evidence is the classifier's class scores, followed in ``with_prior`` by the log prior odds."""
 
     features: tuple[str, ...]
-    pipeline: Estimator
+    classifier: Estimator
     with_prior: Decision
     without_prior: Decision
     ranking: tuple[str, ...] = ()
@@ -66,7 +66,7 @@ class Fitted:
         fitted = self.heads[head]
         if self.template:
             features = self.template.apply(features, self.features)
-        evidence = class_scores(fitted.pipeline, features[:, self.columns(head)])
+        evidence = fitted.classifier.scores(features[:, self.columns(head)])
         decision = fitted.without_prior
         if since_lights_off is not None:
             evidence, decision = np.hstack([evidence, self.prior.at(since_lights_off)]), fitted.with_prior

@@ -10,7 +10,7 @@ from edgesleep.features.registry import FEATURES
 from edgesleep.samples import Floats
 from edgesleep.training.being_up import fit_up
 from edgesleep.training.calibration import calibrate, held_out_scores
-from edgesleep.training.classifiers import CLASSIFIERS, class_scores
+from edgesleep.training.classifiers import CLASSIFIERS
 from edgesleep.training.dataset import LEAST_EPOCHS, UNSTAGED, Dataset
 from edgesleep.training.evaluation.metrics import Bools
 from edgesleep.training.fitted import Fitted, Head
@@ -137,7 +137,7 @@ def _fit_head(dataset: Dataset, log_odds: Floats, timed: Bools, recipe: Recipe) 
         ranking = tuple(dataset.features[column] for column in selector.ranking_order_)
         dataset = dataset.columns([dataset.features[column] for column in selector.get_support(indices=True)])
     classifier, values, labels = CLASSIFIERS[recipe.classifier], dataset.values, dataset.labels
-    pipeline = classifier.make().fit(values, labels)
-    scores = held_out_scores(classifier, dataset) if classifier.overfits else class_scores(pipeline, values)
+    estimator = classifier.make().fit(values, labels)
+    scores = held_out_scores(classifier, dataset) if classifier.overfits else estimator.scores(values)
     with_prior = calibrate(np.hstack([scores, log_odds])[timed], labels[timed])
-    return Head(dataset.features, pipeline, with_prior, calibrate(scores, labels), ranking)
+    return Head(dataset.features, estimator, with_prior, calibrate(scores, labels), ranking)

@@ -1,4 +1,7 @@
-"""Building the ONNX graph of a model file. docs/models.md describes the format."""
+"""Building the ONNX graph of a model file. docs/models.md describes the format.
+
+onnx and skl2onnx are slow to import, so modules that a fold needs import this one only for type checking.
+"""
 
 import json
 from collections.abc import Mapping
@@ -35,28 +38,30 @@ class Graph:
         self.nodes.append(helper.make_node(operator, inputs, [output], **attributes))
         return output
 
+    def cast(self, value: str, dtype: DTypeLike) -> str:
+        return self.add("Cast", value, to=helper.np_dtype_to_tensor_dtype(np.dtype(dtype)))
+
     def by_epoch(self, table: ArrayLike, first: int, last: int) -> str:
         """The row of ``table``, kept in half precision, at each ``night_epoch`` from first to last."""
         limits = [self.constant(row, np.int64) for row in (first, last)]
-        floats = self.add("Cast", self.constant(table, np.float16), to=TensorProto.FLOAT)
+        floats = self.cast(self.constant(table, np.float16), np.float32)
         return self.add("Gather", floats, self.add("Clip", "night_epoch", *limits))
 
-
-def add_estimator(
-    graph: Graph, estimator: BaseEstimator, rows: str, options: Mapping[Any, Any] | None = None
-) -> list[str]:
-    """Splice in skl2onnx's conversion of a fitted estimator, fed float32 ``rows``, and return its outputs."""
-    converted = convert_sklearn(
-        estimator,
-        initial_types=[("x", FloatTensorType([None, estimator.n_features_in_]))],
-        options=options,
-        target_opset=dict(OPSETS),
-    )
-    piece = onnx.compose.add_prefix_graph(converted.graph, f"p{len(graph.nodes)}_")
-    graph.add("Identity", rows, output=piece.input[0].name)
-    graph.nodes += piece.node
-    graph.constants += piece.initializer
-    return [output.name for output in piece.output]
+    def add_estimator(
+        self, estimator: BaseEstimator, rows: str, options: Mapping[Any, Any] | None = None
+    ) -> list[str]:
+        """Splice in skl2onnx's conversion of a fitted estimator, fed float32 ``rows``. Return its outputs."""
+        converted = convert_sklearn(
+            estimator,
+            initial_types=[("x", FloatTensorType([None, estimator.n_features_in_]))],
+            options=options,
+            target_opset=dict(OPSETS),
+        )
+        piece = onnx.compose.add_prefix_graph(converted.graph, f"p{len(self.nodes)}_")
+        self.add("Identity", rows, output=piece.input[0].name)
+        self.nodes += piece.node
+        self.constants += piece.initializer
+        return [output.name for output in piece.output]
 
 
 def model_file(graph: Graph, metadata: Mapping[str, Any]) -> bytes:

@@ -6,15 +6,17 @@ ln(a' R a): the logarithm of a weighted sum of the streamed terms. It takes the 
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
-from onnx import TensorProto
 
 from edgesleep.errors import TrainingError
 from edgesleep.features import itakura
 from edgesleep.samples import Floats
 from edgesleep.training.dataset import Dataset
-from edgesleep.training.graph import Graph
+
+if TYPE_CHECKING:
+    from edgesleep.training.graph import Graph
 
 TERMS = tuple(term.name for term in itakura.TERMS)
 DISTANCE = TERMS[0]
@@ -37,12 +39,12 @@ class Template:
             values[:, names.index(DISTANCE)] = np.log(total).astype(np.float32)
         return values
 
-    def add_to(self, graph: Graph, rows: str, names: Sequence[str]) -> str:
+    def add_to(self, graph: "Graph", rows: str, names: Sequence[str]) -> str:
         """The same as ONNX nodes. The sum is in double precision because its terms nearly cancel."""
         columns = graph.constant([names.index(term) for term in TERMS], np.int32)
-        terms = graph.add("Cast", graph.add("Gather", rows, columns, axis=1), to=TensorProto.DOUBLE)
+        terms = graph.cast(graph.add("Gather", rows, columns, axis=1), np.float64)
         total = graph.add("MatMul", terms, graph.constant(self.weights[:, None], np.float64))
-        distance = graph.add("Cast", graph.add("Log", total), to=TensorProto.FLOAT)
+        distance = graph.cast(graph.add("Log", total), np.float32)
         return graph.add("Where", graph.constant([name == DISTANCE for name in names], bool), distance, rows)
 
 

@@ -1,6 +1,7 @@
 """How likely each class is at each time of night (Redmond et al. 2007), smoothed."""
 
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -28,11 +29,17 @@ class Prior:
 def fit_prior(epochs: Ints, labels: Ints, classes: int) -> Prior:
     """Estimate the prior from labelled epochs, among which every class must occur."""
     epochs = np.minimum(epochs, MAX_EPOCHS - 1)
-    time = np.arange(epochs.max() + 1)
-    counts = np.zeros((len(time), classes))
-    np.add.at(counts, (epochs, labels), 1)
-    width = WIDTH_AT_LIGHTS_OFF + WIDTH_PER_EPOCH * time[:, None]
-    kernel = np.exp(-0.5 * ((time - time[:, None]) / width) ** 2)
+    length = epochs.max() + 1
+    counts = np.bincount(epochs * classes + labels, minlength=length * classes).reshape(length, classes)
+    kernel = _kernel()[:length, :length]
     log_counts = np.log(kernel @ counts + PSEUDO_EPOCHS * counts.sum(axis=0) / len(labels))
     # The model file holds the table in half precision. Rounding here keeps the two the same.
     return Prior((log_counts[:, 1:] - log_counts[:, :1]).astype(np.float16).astype(np.float64))
+
+
+@cache
+def _kernel() -> Floats:
+    """How much each epoch (column) counts towards the prior at each epoch (row). All folds share it."""
+    time = np.arange(MAX_EPOCHS)
+    width = WIDTH_AT_LIGHTS_OFF + WIDTH_PER_EPOCH * time[:, None]
+    return np.exp(-0.5 * ((time - time[:, None]) / width) ** 2)

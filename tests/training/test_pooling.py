@@ -109,7 +109,7 @@ def test_a_cohort_takes_part_with_the_signals_that_it_has():
 
 def test_an_imputed_feature_has_the_same_mean_in_the_cohort_that_lacks_it():
     pooled = pool_datasets([cohort("a"), cohort("b", epochs=50).columns(CAUSAL[1:4])])
-    imputer = fit(pooled, Recipe("none")).heads["final"].pipeline[0]
+    imputer = fit(pooled, Recipe("none")).heads["final"].classifier.pipeline[0]
     even = balanced(pooled)
     filled = imputer.transform(even.values)[:, 0]
     assert filled[even.cohorts == "b"].mean() == pytest.approx(filled[even.cohorts == "a"].mean())

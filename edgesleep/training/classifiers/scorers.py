@@ -4,11 +4,10 @@ import math
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from numpy.typing import NDArray
-from onnx import TensorProto
 from sklearn.discriminant_analysis import QuadraticDiscriminantAnalysis
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.naive_bayes import CategoricalNB, GaussianNB
@@ -17,7 +16,10 @@ from sklearn.neural_network import MLPClassifier
 
 from edgesleep.samples import Floats
 from edgesleep.training.evaluation.metrics import Ints
-from edgesleep.training.graph import Graph
+from edgesleep.training.scaling import centre
+
+if TYPE_CHECKING:
+    from edgesleep.training.graph import Graph
 
 SEED = 0
 STEPS = 16  # To a standard deviation, where features are stored in a byte.
@@ -39,7 +41,7 @@ class Scorer(ABC):
     def scores(self, values: Floats) -> Floats:
         return self._scores(self.standardise(values)).reshape(len(values), -1)
 
-    def add_to(self, graph: Graph, features: str) -> str:
+    def add_to(self, graph: "Graph", features: str) -> str:
         """Add the nodes that compute `scores`, and return their float32 output."""
         mean = graph.constant(self._mean)
         filled = graph.add("Where", graph.add("IsNaN", features), mean, features)
@@ -61,7 +63,7 @@ class Scorer(ABC):
     def _scores(self, rows: Floats) -> Floats: ...
 
     @abstractmethod
-    def _add(self, graph: Graph, rows: str) -> str: ...
+    def _add(self, graph: "Graph", rows: str) -> str: ...
 
 
 class Linear(Scorer):
@@ -88,7 +90,7 @@ class Linear(Scorer):
     def _scores(self, rows: Floats) -> Floats:
         return rows @ self.weights
 
-    def _add(self, graph: Graph, rows: str) -> str:
+    def _add(self, graph: "Graph", rows: str) -> str:
         return graph.add("MatMul", rows, graph.constant(self.weights))
 
 
@@ -103,7 +105,7 @@ class Quadratic(Scorer):
         scores = self.estimator.decision_function(rows)
         return np.arcsinh(scores if scores.ndim == 1 else _against_wake(scores))
 
-    def _add(self, graph: Graph, rows: str) -> str:
+    def _add(self, graph: "Graph", rows: str) -> str:
         fitted, rows = self.estimator, _double(graph, rows)
         distances = []
         for mean, rotation, scaling in zip(fitted.means_, fitted.rotations_, fitted.scalings_, strict=True):
@@ -124,7 +126,7 @@ class NaiveGaussian(Scorer):
     def _scores(self, rows: Floats) -> Floats:
         return np.arcsinh(_against_wake(self.estimator.predict_joint_log_proba(rows)))
 
-    def _add(self, graph: Graph, rows: str) -> str:
+    def _add(self, graph: "Graph", rows: str) -> str:
         mean, variance, rows = self.estimator.theta_, self.estimator.var_, _double(graph, rows)
         powers = graph.add("Concat", rows, graph.add("Mul", rows, rows), axis=1)
         bias = np.log(self.estimator.class_prior_) - (np.log(variance) + mean**2 / variance).sum(axis=1) / 2
@@ -146,7 +148,7 @@ class NaiveBinned(Scorer):
     def _scores(self, rows: Floats) -> Floats:
         return np.arcsinh(_against_wake(self.estimator.predict_joint_log_proba(self._bins(rows))))
 
-    def _add(self, graph: Graph, rows: str) -> str:
+    def _add(self, graph: "Graph", rows: str) -> str:
         columns = graph.add("Unsqueeze", rows, graph.constant([2], np.int64))
         passed = _double(graph, graph.add("Greater", columns, graph.constant(self._edges)))
         # Each edge that a value passes adds the step from one bin's log probability to the next one's.
@@ -178,7 +180,7 @@ class Neighbours(Scorer):
             self.estimator.predict_proba(np.pad(np.rint(rows * STEPS), [(0, 0), (0, 1)])) + VOTE_FLOOR
         )
 
-    def _add(self, graph: Graph, rows: str) -> str:
+    def _add(self, graph: "Graph", rows: str) -> str:
         rounded = _double(graph, graph.add("Round", graph.add("Mul", rows, graph.constant(STEPS))))
         stored = _double(graph, graph.constant(self._rows.T, np.int8))
         lengths = graph.constant((self._rows**2).sum(axis=1), np.float64)
@@ -214,25 +216,18 @@ class Perceptron(Scorer):
         weights, biases = self.estimator.coefs_, self.estimator.intercepts_
         return np.maximum(rows @ weights[0] + biases[0], 0) @ weights[1] + biases[1]
 
-    def _add(self, graph: Graph, rows: str) -> str:
+    def _add(self, graph: "Graph", rows: str) -> str:
         hidden, last = zip(self.estimator.coefs_, self.estimator.intercepts_, strict=True)
         active = graph.add("Relu", _affine(graph, _double(graph, rows), *hidden))
         return _single(graph, _affine(graph, active, *last))
 
 
-def add_log_votes(graph: Graph, shares: str) -> str:
+def add_log_votes(graph: "Graph", shares: str) -> str:
     return graph.add("Log", graph.add("Add", shares, graph.constant(VOTE_FLOOR)))
 
 
 def _mean_and_scale(values: Floats) -> tuple[NDArray[np.float32], NDArray[np.float32]]:
-    """What scikit-learn's mean imputer and then its scaler find, without their many copies of the table."""
-    missing, count = np.isnan(values), len(values)
-    offsets = np.where(missing, 0.0, values)
-    mean = offsets.sum(axis=0) / np.maximum(count - missing.sum(axis=0), 1)
-    offsets -= mean
-    np.copyto(offsets, 0.0, where=missing)
-    scale = np.sqrt(np.einsum("ij,ij->j", offsets, offsets) / count)
-    scale[scale <= count * np.finfo(np.float64).eps * abs(mean)] = 1  # a constant, but for rounding
+    _, mean, scale = centre(values)
     return mean.astype(np.float32), scale.astype(np.float32)
 
 
@@ -252,18 +247,18 @@ def _against_wake(scores: Floats) -> Floats:
     return scores[..., 1:] - scores[..., :1]
 
 
-def _add_odds(graph: Graph, terms: str, weights: Floats, bias: Floats) -> str:
+def _add_odds(graph: "Graph", terms: str, weights: Floats, bias: Floats) -> str:
     odds = _affine(graph, terms, _against_wake(weights), _against_wake(bias))
     return graph.add("Asinh", _single(graph, odds))
 
 
-def _affine(graph: Graph, rows: str, weights: Floats, bias: Floats) -> str:
+def _affine(graph: "Graph", rows: str, weights: Floats, bias: Floats) -> str:
     return graph.add("Gemm", rows, graph.constant(weights, np.float64), graph.constant(bias, np.float64))
 
 
-def _double(graph: Graph, value: str) -> str:
-    return graph.add("Cast", value, to=TensorProto.DOUBLE)
+def _double(graph: "Graph", value: str) -> str:
+    return graph.cast(value, np.float64)
 
 
-def _single(graph: Graph, value: str) -> str:
-    return graph.add("Cast", value, to=TensorProto.FLOAT)
+def _single(graph: "Graph", value: str) -> str:
+    return graph.cast(value, np.float32)

@@ -1,6 +1,7 @@
 """Tree ensembles, each as one ONNX TreeEnsembleRegressor."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 import numpy as np
 from sklearn.ensemble import GradientBoostingClassifier, RandomForestClassifier
@@ -9,7 +10,9 @@ from sklearn.tree import BaseDecisionTree
 from edgesleep.samples import Floats
 from edgesleep.training.classifiers.scorers import SEED, VOTE_FLOOR, Scorer, add_log_votes
 from edgesleep.training.evaluation.metrics import Ints
-from edgesleep.training.graph import Graph
+
+if TYPE_CHECKING:
+    from edgesleep.training.graph import Graph
 
 _MOST_ROWS = 2000  # for each tree, which bounds the time of a fit
 
@@ -25,7 +28,7 @@ class Forest(Scorer):
     def _scores(self, rows: Floats) -> Floats:
         return np.log(self.estimator.predict_proba(rows) + VOTE_FLOOR)
 
-    def _add(self, graph: Graph, rows: str) -> str:
+    def _add(self, graph: "Graph", rows: str) -> str:
         shares = [member.tree_.value[:, 0] / len(self.estimator) for member in self.estimator]
         return add_log_votes(graph, _add_trees(graph, rows, self.estimator, np.concatenate(shares)))
 
@@ -47,7 +50,7 @@ class Boosting(Scorer):
     def _scores(self, rows: Floats) -> Floats:
         return np.asarray(self.estimator.decision_function(rows))
 
-    def _add(self, graph: Graph, rows: str) -> str:
+    def _add(self, graph: "Graph", rows: str) -> str:
         rounds, origin = self.estimator.estimators_, np.zeros((1, self.estimator.n_features_in_))
         steps = self.estimator.learning_rate * np.tile(np.eye(rounds.shape[1]), (len(rounds), 1))
         values = [tree.tree_.value[:, 0] * step for tree, step in zip(rounds.flat, steps, strict=True)]
@@ -57,7 +60,7 @@ class Boosting(Scorer):
         return graph.add("Add", sums, graph.constant(start))
 
 
-def _add_trees(graph: Graph, rows: str, members: Iterable[BaseDecisionTree], values: Floats) -> str:
+def _add_trees(graph: "Graph", rows: str, members: Iterable[BaseDecisionTree], values: Floats) -> str:
     """``values`` has a row for each node of each tree in turn. A leaf adds its row to the outputs."""
     trees = [member.tree_ for member in members]
     leaf = np.concatenate([tree.children_left < 0 for tree in trees])

@@ -24,6 +24,15 @@ def confusion(truth: Ints, predicted: Ints, classes: int) -> Floats:
     return counts.reshape(classes, classes).astype(np.float64)
 
 
+def confusions(truth: Ints, predicted: NDArray[np.integer], classes: int) -> Floats:
+    """`confusion` for each row of ``predicted``. Counting bits is far quicker than a loop over the rows."""
+    true, called = (
+        np.stack([np.packbits(labels == label, axis=-1) for label in range(classes)], axis=-2)
+        for labels in (truth, predicted)
+    )
+    return np.bitwise_count(true[:, None] & called[:, None]).sum(axis=-1, dtype=np.float64)
+
+
 def kappa(counts: Floats) -> Floats:
     """Cohen's kappa of a confusion matrix, or of each of a stack of them."""
     total = counts.sum(axis=(-2, -1))
@@ -99,7 +108,8 @@ def wake_sensitivity_at(wake: Bools, p_wake: Floats, sleep_sensitivity: float) -
 def best_threshold(wake: Bools, p_wake: Floats) -> float:
     """The threshold of highest kappa, midway between two values so that rounding cannot cross it."""
     levels, hits, alarms = _operating_points(wake, p_wake)
-    counts = np.stack([hits, hits[-1] - hits, alarms, alarms[-1] - alarms], axis=1).reshape(-1, 2, 2)
+    # Laid out cell by cell, since NumPy is slow to sum along a short contiguous axis.
+    counts = np.array([[hits, hits[-1] - hits], [alarms, alarms[-1] - alarms]]).transpose(2, 0, 1)
     edges = np.r_[1.0, levels, 0.0]
     best = np.nanargmax(kappa(counts))
     return float(edges[best : best + 2].mean())

@@ -94,15 +94,35 @@ class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
 
 
 def standardise(values: Floats) -> Floats:
-    """Z-scores; a constant becomes 0."""
-    spread = np.where(np.ptp(values, axis=0) > 0, values.std(axis=0, ddof=1), np.inf)
-    return (values - values.mean(axis=0)) / spread
+    """Z-scores; a constant becomes 0. Each column is contiguous, since selectors read one at a time."""
+    offsets = np.array(values, order="F")
+    varies = np.ptp(offsets, axis=0) > 0
+    offsets -= offsets.mean(axis=0)
+    offsets /= np.where(varies, np.sqrt(np.vecdot(offsets.T, offsets.T) / (len(values) - 1)), np.inf)
+    return offsets
 
 
 def mid_ranks(values: Floats) -> Floats:
     """Each column's ranks from 0.5 up, averaged over ties. Much quicker than scipy's stable sort."""
     ranks = np.empty(values.shape, order="F")
-    for column, feature in enumerate(values.T):
-        _, level, ties = np.unique(feature, return_inverse=True, return_counts=True)
-        ranks[:, column] = (ties.cumsum() - ties / 2)[level]
+    for feature, own in zip(values.T, ranks.T, strict=True):
+        order, rising = _sort(feature)
+        edges = np.flatnonzero(np.concatenate([[True], rising[1:] != rising[:-1], [True]]))
+        own[order] = ((edges[:-1] + edges[1:]) / 2).repeat(edges[1:] - edges[:-1])
     return ranks
+
+
+def _sort(feature: Floats) -> tuple[Ints, Floats]:
+    """The order of finite values, and the values in that order.
+
+    NumPy sorts four times faster than it finds an order, so each value carries its row in its last bits.
+    """
+    last_bits = (1 << len(feature).bit_length()) - 1
+    tagged = feature.view(np.int64) & ~last_bits | np.arange(len(feature))
+    tagged.view(np.float64).sort()
+    order = tagged & last_bits
+    rising = feature.take(order)
+    if (rising[1:] < rising[:-1]).any():  # Some values differ only in those bits.
+        order = order[rising.argsort(kind="stable")]
+        rising = feature.take(order)
+    return order, rising

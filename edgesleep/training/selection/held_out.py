@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 
 from edgesleep.samples import Floats
-from edgesleep.training.evaluation.metrics import Ints, kappa
+from edgesleep.training.evaluation.metrics import Ints, confusions, kappa
 from edgesleep.training.selection.base import SHRINKAGE, Sample
 
 MAX_FOLDS = 32  # Beyond this, subjects share folds, which bounds the memory for large cohorts.
@@ -67,7 +67,6 @@ class HeldOut:
     def confusions(self, candidates: Sequence[Floats]) -> Floats:
         """How each set of discriminants does on the held-out rows, [candidates, folds, true, predicted]."""
         count, classes = len(candidates), self._classes
-        first_cell = np.arange(count)[:, None] * classes**2
         counts = []
         for fold, weights in enumerate(np.stack(candidates, axis=1).transpose(0, 3, 1, 2).copy()):
             offsets = (weights * self._means[fold].T[:, None]).sum(axis=2, keepdims=True) / 2
@@ -81,9 +80,8 @@ class HeldOut:
                 score += prior[..., label]
                 np.putmask(predicted, score > best, label)
                 best = np.maximum(score, best, out=score)
-            cells = first_cell + self._labels[fold] * classes + predicted
-            counts.append(np.bincount(cells.ravel(), minlength=count * classes**2))
-        return np.stack(counts).reshape(-1, count, classes, classes).swapaxes(0, 1).astype(np.float64)
+            counts.append(confusions(self._labels[fold], predicted, classes))
+        return np.stack(counts, axis=1)
 
 
 def pooled_kappa(confusions: Floats) -> Floats:

@@ -1,12 +1,14 @@
 """The *mahal* feature selection of Foussier et al."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from edgesleep.samples import Floats
-from edgesleep.training.evaluation.metrics import Ints, confusion, kappa
-from edgesleep.training.selection.base import SHRINKAGE, Sample, Selector, mid_ranks, standardise
+from edgesleep.training.evaluation.metrics import Ints, confusions, kappa
+from edgesleep.training.selection.base import SHRINKAGE, Sample, Selector, mid_ranks
 
 CORRELATION_STEPS = 100  # The paper's step of 0.01.
+_BLOCK_ROWS = 1024  # So few that their scores stay in the processor's cache.
 
 
 class MahalSelector(Selector):
@@ -37,30 +39,29 @@ class MahalSelector(Selector):
         values, labels, prior = sample.values, sample.labels, sample.log_prior
         if prior is None:
             prior = np.tile(np.log(np.bincount(labels)), (len(labels), 1))
+        means = np.eye(labels.max() + 1)[labels].T @ values / np.bincount(labels)[:, None]
         # Rounded so that copies of a feature tie exactly.
-        self.distances_ = np.ptp(_class_means(values, labels), axis=0).round(12)
+        self.distances_ = np.ptp(means, axis=0).round(12)
         self.scores_ = _scores(self.distances_, _rank_correlations(values))
 
         order = np.lexsort((-self.distances_, -self.scores_))
         levels = np.unique(self.scores_[self.scores_ > 0])[::-1]
         # The weakest feature always scores 0, so a lone feature would leave no short-list.
         self.sizes_ = np.array([np.sum(self.scores_ >= level) for level in levels] or [1])
-        ranked = values[:, order[: self.sizes_[-1]]]
-        self.kappas_ = _kappas(ranked, labels, prior, self.sizes_)
+        weights = _discriminants(values, labels, means, order[: self.sizes_[-1]])[:, self.sizes_ - 1]
+        self.kappas_ = kappa(confusions(labels, _classify(values, means, weights, prior), len(means)))
         allowed = self.sizes_ <= (sample.max_features or len(order))
         # If tied scores make even the first too long, it wins and is cut.
         return order, int(self.sizes_[np.where(allowed, self.kappas_, -np.inf).argmax()])
 
 
-def _class_means(values: Floats, labels: Ints) -> Floats:
-    sizes = np.bincount(labels)
-    return np.eye(len(sizes))[labels].T @ values / sizes[:, None]
-
-
 def _rank_correlations(values: Floats) -> Floats:
     """Spearman's correlations, unsigned; 0 for a constant."""
-    ranks = standardise(mid_ranks(values))
-    return np.abs(ranks.T @ ranks / (len(ranks) - 1)).round(12)
+    ranks = mid_ranks(values)
+    ranks -= len(ranks) / 2
+    products = ranks.T @ ranks
+    lengths = np.sqrt(products.diagonal()).clip(1e-12)
+    return np.abs(products / lengths / lengths[:, None]).round(12)
 
 
 def _scores(distances: Floats, correlations: Floats) -> Floats:
@@ -77,24 +78,31 @@ def _scores(distances: Floats, correlations: Floats) -> Floats:
     return below * (limits > rival[:, None]).sum(axis=1) / (len(levels) * CORRELATION_STEPS)
 
 
-def _kappas(values: Floats, labels: Ints, log_prior: Floats, sizes: Ints) -> Floats:
-    """Step 5: the linear discriminant's kappa with the first ``size`` columns, for each size.
+def _discriminants(values: Floats, labels: Ints, means: Floats, ranked: Ints) -> Floats:
+    """Step 5: the weights with the first 1, 2, ... ``ranked`` columns, [classes, lengths, columns].
 
     Short-lists are nested, and whitening by a Cholesky factor is triangular. So one factor serves them
     all: a short-list's discriminant is a partial sum over whitened features.
     """
-    means = _class_means(values, labels)
-    residuals = values - means[labels]
-    pooled = (1 - SHRINKAGE) * residuals.T @ residuals / len(values) + SHRINKAGE * np.eye(values.shape[1])
-    whiten = np.linalg.inv(np.linalg.cholesky(pooled)).T
-    best = np.full((len(sizes), len(values)), -np.inf)
-    predicted = np.zeros(best.shape, dtype=np.min_scalar_type(len(means)))
-    for label, mean in enumerate(means @ whiten):
-        weights = (whiten * mean).cumsum(axis=1)[:, sizes - 1]
-        offsets = (mean**2).cumsum()[sizes - 1, None] / 2
-        discriminant = weights.T @ values.T
-        discriminant -= offsets
-        discriminant += np.ascontiguousarray(log_prior[:, label])
-        np.putmask(predicted, discriminant > best, label)
-        np.maximum(best, discriminant, out=best)
-    return kappa(np.stack([confusion(labels, row, len(means)) for row in predicted]))
+    within = (values.T @ values - means.T * np.bincount(labels) @ means)[np.ix_(ranked, ranked)] / len(values)
+    pooled = (1 - SHRINKAGE) * within + SHRINKAGE * np.eye(len(ranked))
+    whiten = np.zeros((len(ranked), values.shape[1]))
+    whiten[:, ranked] = np.linalg.inv(np.linalg.cholesky(pooled))
+    return ((means @ whiten.T)[:, :, None] * whiten).cumsum(axis=1)
+
+
+def _classify(values: Floats, means: Floats, weights: Floats, log_prior: Floats) -> NDArray[np.integer]:
+    """The class that each short-list's discriminant gives each row, [short-lists, rows]."""
+    offsets = weights @ means[:, :, None] / 2
+    predicted = np.zeros((weights.shape[1], len(values)), np.min_scalar_type(len(means)))
+    for start in range(0, len(values), _BLOCK_ROWS):
+        rows = slice(start, start + _BLOCK_ROWS)
+        # Scores are relative to the first class's, which halves the work for two classes.
+        best: Floats | float = 0.0
+        for label in range(1, len(means)):
+            score = (weights[label] - weights[0]) @ values[rows].T
+            score -= offsets[label] - offsets[0]
+            score += log_prior[rows, label] - log_prior[rows, 0]
+            np.copyto(predicted[:, rows], label, where=score > best)
+            best = np.maximum(score, best, out=score)
+    return predicted

@@ -18,7 +18,7 @@ from edgesleep.training.evaluation.metrics import Bools, Ints
 from edgesleep.training.evaluation.scoring import Scores
 from edgesleep.training.evaluation.validation import Predictions, folds, pool, predict
 from edgesleep.training.fitting import HEADS
-from edgesleep.training.graph import Graph, add_estimator, model_file
+from edgesleep.training.graph import Graph, model_file
 from edgesleep.training.prior import Prior, fit_prior
 from edgesleep.training.ucvc.clustering import CLUSTERINGS, TINY, Clusters
 from edgesleep.training.ucvc.movement import HEURISTICS, check_movement
@@ -209,7 +209,7 @@ def export(
     size = graph.add("Shape", "night_epoch")
     for title, head in fitted.heads.items():
         own = graph.add("Gather", "features", graph.constant(head.columns, np.int32), axis=1)
-        costs = _add_costs(graph, head.clusters, add_estimator(graph, head.scaling, own)[0])
+        costs = _add_costs(graph, head.clusters, graph.add_estimator(head.scaling, own)[0])
         graph.add("Softmax", graph.add("Sub", shift, costs), axis=1, output=f"{title}_probabilities")
         graph.add("Expand", graph.constant(THRESHOLD), size, output=f"{title}_threshold")
     recipe = fitted.recipe
