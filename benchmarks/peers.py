@@ -2,20 +2,22 @@
 
 python -m benchmarks.peers
 
-edgesleep gets 30 s at a time, as it would live. The peers get the whole night at once, as they are meant to.
+edgesleep gets them a second at a time, as a strap sends; 30 s at a time; and whole. The peers get the whole
+night at once, as they are meant to.
 """
 
 import time
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from importlib import import_module
 from importlib.metadata import version
 from importlib.util import find_spec
+from itertools import pairwise
 
 import numpy as np
 
 from edgesleep import Acceleration, Ecg, Intervals, Monitor, load_model
-from edgesleep.features.stream import FeatureStream
+from edgesleep.features.stream import RUN_EPOCHS, FeatureStream
 from edgesleep.samples import EPOCH_S, Chunk, Floats
 from edgesleep.signals.acceleration import Resampler
 from edgesleep.signals.bad_samples import Tally
@@ -26,41 +28,52 @@ from firmware_sim.ecg import draw_ecg
 
 PEERS = ("agcounts", "sleepecg")
 HOURS, ECG_HZ, ACCELERATION_HZ = 8, 130, 50
+NIGHT_S = HOURS * 3600
 ROUNDS = 5
 COUNTS, BEATS, HRV, WHOLE = "Activity counts", "Heartbeats", "HRV features", "Samples to states"
 
 Jobs = dict[str, Callable[[], object]]
 
 
-def epochs(whole: Chunk) -> list[Chunk]:
-    cuts = whole.time.searchsorted(np.arange(0, HOURS * 3600 + 1, EPOCH_S))
-    return [whole[cuts[number] : cuts[number + 1]] for number in range(len(cuts) - 1)]
+def pieces(whole: Chunk, span_s: float) -> list[Chunk]:
+    cuts = whole.time.searchsorted(np.arange(0, NIGHT_S + 1, span_s))
+    return [whole[first:last] for first, last in pairwise(cuts)]
 
 
-def our_jobs(motion: Sequence[Chunk], ecg: Sequence[Chunk], rr: Sequence[Chunk]) -> Jobs:
+def stage_jobs(motion: Chunk, ecg: Chunk, rr: Chunk, span_s: float) -> Jobs:
+    motion_epochs, rr_pieces = pieces(motion, EPOCH_S), pieces(rr, span_s)
+    ecg_epochs = [(number * EPOCH_S, chunk) for number, chunk in enumerate(pieces(ecg, EPOCH_S))]
+    run = min(int(span_s / EPOCH_S), RUN_EPOCHS)
+
     def counts() -> None:
         resampler, counter = Resampler(Tally()), ActivityCounter()
-        for number, chunk in enumerate(motion):
+        for number, chunk in enumerate(motion_epochs):
             xyz = resampler.update(number * EPOCH_S, chunk)
             assert xyz is not None
             counter.update(number * EPOCH_S, xyz)
 
     def beats() -> None:
         detector = BeatDetector(Tally())
-        for number, chunk in enumerate(ecg):
-            detector.update(number * EPOCH_S, chunk)
+        for first in range(0, len(ecg_epochs), run):
+            detector.update_all(ecg_epochs[first : first + run])
 
     def hrv() -> None:
         stream = FeatureStream(load_model("rr").features)
-        rows = [row for chunk in rr for row in stream.push([chunk])]
-        assert len([*rows, *stream.finish()]) == 2 * len(rr)
+        rows = [row for chunk in rr_pieces for row in stream.push([chunk])]
+        assert len([*rows, *stream.finish()]) == 2 * len(ecg_epochs)
+
+    return {COUNTS: counts, BEATS: beats, HRV: hrv, WHOLE: monitor_job(motion, ecg, span_s)}
+
+
+def monitor_job(motion: Chunk, ecg: Chunk, span_s: float) -> Callable[[], None]:
+    pushes = list(zip(pieces(motion, span_s), pieces(ecg, span_s), strict=True))
 
     def whole() -> None:
         monitor = Monitor()
-        states = [state for chunks in zip(motion, ecg, strict=True) for state in monitor.push(*chunks)]
-        assert sum(state.p_wake is not None for state in states + monitor.finish()) == 2 * len(ecg)
+        states = [state for chunks in pushes for state in monitor.push(*chunks)]
+        assert sum(state.p_wake is not None for state in states + monitor.finish()) == 2 * NIGHT_S / EPOCH_S
 
-    return {COUNTS: counts, BEATS: beats, HRV: hrv, WHOLE: whole}
+    return whole
 
 
 def peer_jobs(xyz: Floats, mv: Floats, beats_s: Floats) -> Jobs:
@@ -92,24 +105,28 @@ def least_cpu_s(*sides: Jobs) -> list[dict[str, float]]:
 
 def main() -> None:
     night = simulate_night(HOURS)
-    stamps = np.arange(HOURS * 3600 * ECG_HZ) / ECG_HZ
+    stamps = np.arange(NIGHT_S * ECG_HZ) / ECG_HZ
     ecg = Ecg(stamps, draw_ecg(night.beats, stamps, 0))
     motion = Acceleration(*night.acceleration(0, night.duration_s, ACCELERATION_HZ))
     rr = Intervals(night.beats[1:], 1000 * np.diff(night.beats))
-    jobs = our_jobs(epochs(motion), epochs(ecg), epochs(rr))
-    if not all(map(find_spec, PEERS)):
+    sides = {
+        "1 s chunks": {WHOLE: monitor_job(motion, ecg, 1)},
+        "30 s chunks": stage_jobs(motion, ecg, rr, EPOCH_S),
+        "Whole": stage_jobs(motion, ecg, rr, NIGHT_S),
+    }
+    if compared := all(map(find_spec, PEERS)):
+        sides[", ".join(f"{name} {version(name)}" for name in PEERS)] = peer_jobs(
+            motion.xyz, ecg.mv, night.beats
+        )
+    else:
         print(f"{' and '.join(PEERS)} are not installed, so nothing is compared: `make bench` adds them.\n")
-        print("| Stage | edgesleep |\n|---|---|")
-        for stage, cpu_s in least_cpu_s(jobs)[0].items():
-            print(f"| {stage} | {cpu_s:.2f} s |")
-        return
-    ours, theirs = least_cpu_s(jobs, peer_jobs(motion.xyz, ecg.mv, night.beats))
-    theirs[WHOLE] = sum(theirs.values())
-    agcounts, sleepecg = (f"{name} {version(name)}" for name in PEERS)
-    print("| Stage | edgesleep | Peer | Its CPU | Peer / edgesleep |\n|---|---|---|---|---|")
-    for stage, peer in zip(ours, (agcounts, sleepecg, sleepecg, "the three above"), strict=True):
-        ratio = theirs[stage] / ours[stage]
-        print(f"| {stage} | {ours[stage]:.2f} s | {peer} | {theirs[stage]:.2f} s | {ratio:.1f}× |")
+    times = least_cpu_s(*sides.values())
+    times[-1].setdefault(WHOLE, sum(times[-1].values()))
+    print(f"| Stage | {' | '.join(sides)} |\n|---|{'---|' * len(sides)}")
+    for stage in (COUNTS, BEATS, HRV, WHOLE):
+        print("|", " | ".join([stage, *(f"{s[stage]:.3f} s" if stage in s else "" for s in times)]), "|")
+    if compared:
+        print("| Times less CPU |", *(f"{times[-1][WHOLE] / side[WHOLE]:.1f} |" for side in times))
 
 
 if __name__ == "__main__":

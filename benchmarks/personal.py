@@ -96,7 +96,7 @@ def clean_signals(recording: Recording, names: Sequence[str]) -> list[Mapping[st
     """What the window is given in each epoch, so that a night can be begun anywhere."""
     given: list[Mapping[str, object]] = []
     stream = FeatureStream(names)
-    stream._window.append = given.append  # type: ignore[method-assign, assignment]
+    stream._window.extend = given.extend  # type: ignore[method-assign, assignment]
     for block in recording.blocks(BLOCK_S):
         list(stream.push(block))
     list(stream.finish())
@@ -107,15 +107,14 @@ def run_window(
     names: Sequence[str], epochs: Sequence[Mapping[str, object]], baselines: Mapping[str, list[float]]
 ) -> tuple[Floats, dict[str, list[float]]]:
     """The final features of a night of these epochs, and the baselines with which it ends."""
-    window, rows = Window(lookup(names)), []
+    window = Window(lookup(names))
     for name, baseline in window.baselines().items():
         baseline.start_from(baselines.get(name, []))
-    for number, signals in enumerate(epochs):
-        window.append(signals)
-        if number >= 10:
-            rows.append(window.features(10))
-    rows += [window.features(back) for back in reversed(range(min(10, len(epochs))))]
-    return np.array(rows), {name: baseline.summary() for name, baseline in window.baselines().items()}
+    window.extend(epochs)
+    back = range(len(epochs))[::-1]
+    return window.features(back, back), {
+        name: baseline.summary() for name, baseline in window.baselines().items()
+    }
 
 
 def report_baselines(

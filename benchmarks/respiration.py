@@ -23,7 +23,7 @@ def minutes(kind: type[Ecg | Respiration], values: Floats, rate_hz: float) -> li
     chunk: Chunk = kind(np.arange(len(values)) / rate_hz, values)
     tally = Tally()
     cutter, sources = EpochCutter(0.0, tally), Sources(["respiration"], tally)
-    found = [sources.update(epoch) for epoch in [*cutter.push([chunk]), *cutter.finish()]]
+    found = sources.update([*cutter.push([chunk]), *cutter.finish()])
     return [band(signals["respiration"]) if signals else None for signals in found[1::2]]
 
 

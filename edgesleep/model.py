@@ -79,7 +79,8 @@ class Model:
             self.features: tuple[str, ...] = tuple(self.metadata["features"])
             self.classes: tuple[str, ...] = tuple(self.metadata["classes"])
             self.stage_weights: StageWeights = self.metadata.get("stage_weights", {})
-            self._up = [UP_OUTPUT] if "up" in self.metadata else []
+            self._outputs = [f"{head}_{name}" for name in ("probabilities", "threshold") for head in HEADS]
+            self._outputs += [UP_OUTPUT] if "up" in self.metadata else []
             for head in HEADS:
                 probabilities, threshold = self.predict(head, np.zeros((1, len(self.features))), None)
                 for prior in (True, False):
@@ -111,17 +112,19 @@ class Model:
         return self.answer(HEADS[0], features, None)[2]
 
     def answer(
-        self, head: str, features: ArrayLike, since_lights_off: ArrayLike | None
+        self, head: str | Sequence[str], features: ArrayLike, since_lights_off: ArrayLike | None
     ) -> tuple[Floats, Floats, NDArray[np.bool_]]:
-        """`predict` and `is_up` from one run of the graph. It takes the arguments of `predict`."""
+        """`predict` and `is_up` from one run of the graph. ``head`` may also name a head for each row."""
         rows = np.asarray(features, dtype=np.float32)
-        epochs = np.full(len(rows), -1) if since_lights_off is None else np.maximum(since_lights_off, 0)
-        probabilities, threshold, *margin = self._session.run(
-            [f"{head}_probabilities", f"{head}_threshold", *self._up],
-            {"features": rows, "night_epoch": epochs.astype(np.int64)},
-        )
-        up = margin[0] >= 0 if margin else np.zeros(len(rows), bool)
-        return probabilities.astype(np.float64), threshold.astype(np.float64), up
+        count = len(rows)
+        epochs = np.full(count, -1) if since_lights_off is None else np.maximum(since_lights_off, 0)
+        if count == 1:  # onnxruntime rounds the sums of a lone row in another way
+            rows, epochs = rows.repeat(2, axis=0), epochs.repeat(2)
+        outputs = self._session.run(self._outputs, {"features": rows, "night_epoch": epochs.astype(np.int64)})
+        own = HEADS.index(head) if isinstance(head, str) else np.array([*map(HEADS.index, head)], np.intp)
+        asked = own, np.arange(count)
+        up = outputs[4][:count] >= 0 if len(outputs) > 4 else np.zeros(count, bool)
+        return np.array(outputs[:2], np.float64)[asked], np.array(outputs[2:4], np.float64)[asked], up
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r} for {', '.join(sorted(self.signals))}>"

@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Sequence
 from datetime import UTC, timedelta
 from functools import partial
-from typing import Any, NamedTuple, Self
+from itertools import islice
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,10 +13,9 @@ from edgesleep.bedtime import Bedtime
 from edgesleep.errors import CheckpointError, ModelError, OptionError, SampleError
 from edgesleep.features import posture
 from edgesleep.features.registry import lookup
-from edgesleep.features.stream import GRACE_S, FeatureStream, Row
+from edgesleep.features.stream import GRACE_S, RUN_EPOCHS, FeatureStream, Row
 from edgesleep.handover import Handover
 from edgesleep.model import (
-    DEFAULT_MODELS,
     HEADS,
     Model,
     ModelSource,
@@ -24,6 +24,7 @@ from edgesleep.model import (
     shipped_names,
     weights_for,
 )
+from edgesleep.model_choice import Answer, ModelChoice, with_fallbacks
 from edgesleep.samples import (
     EPOCH_S,
     Chunk,
@@ -41,13 +42,6 @@ from edgesleep.states import State, StateName
 WORN_ON = ("chest", "arm", "wrist")
 """Where a sensor can be said to be worn. Only the chest changes the scoring."""
 _NO_START = "the wall time at 0 s is unknown, so a datetime cannot be placed: use Monitor(start=...)"
-
-
-class _Answer(NamedTuple):
-    model: Model
-    probabilities: Floats
-    threshold: Floats
-    up: bool
 
 
 class Monitor:
@@ -105,14 +99,12 @@ class Monitor:
         self._bedtime = Bedtime(lights_off_s)
         self._handovers = {head: Handover() for head in HEADS}
         self._finished = False
-        models = _with_fallbacks(self._chosen)
+        models = with_fallbacks(self._chosen)
         read = {signal for model in models for signal in model.signals}
         also = [feature.name for feature in lookup(self._also()) if feature.signal in read]
         also += [posture.elevation.name] if worn_on == "chest" else []
         names = tuple(dict.fromkeys([*(name for model in models for name in model.features), *also]))
-        column = {name: index for index, name in enumerate(names)}
-        self._models = [(model, np.array([column[name] for name in model.features])) for model in models]
-        self._elevation = column[posture.elevation.name] if worn_on == "chest" else None
+        self._choice = ModelChoice(models, names, on_chest=worn_on == "chest")
         self._stream = FeatureStream(names, float(grace_s))
         self._attach(self._stream, models)
 
@@ -177,7 +169,7 @@ class Monitor:
         """
         signals = set(signals)
         has = ", ".join(sorted(signals)) or "no signal"
-        if not self._chosen and not any(model.signals <= derivable(signals) for model, _ in self._models):
+        if not self._chosen and not any(model.signals <= derivable(signals) for model in self._choice.models):
             raise ModelError(f"no shipped model scores {has}: train one, and name it as the model")
         if self._chosen and (missing := self._chosen.signals - derivable(signals)):
             needs = " and ".join(" or ".join(SOURCES[signal]) for signal in sorted(missing))
@@ -197,7 +189,7 @@ class Monitor:
         """The monitor's whole state, as versioned plain data that JSON can hold."""
         chosen = self._chosen
         shipped = chosen is not None and chosen.name in shipped_names() and chosen is load_model(chosen.name)
-        names = [model.name for model, _ in self._models]
+        names = [model.name for model in self._choice.models]
         return {
             "format": checkpoint.FORMAT_VERSION,
             "model": chosen and {"name": chosen.name, "shipped": shipped},
@@ -259,7 +251,13 @@ class Monitor:
 
     def _answer(self, rows: Iterable[Row]) -> list[State]:
         """Score rows. An override may hold them back, and pass them on later in the same order."""
-        return [self._state(row) for row in rows]
+        states: list[State] = []
+        rows = iter(rows)
+        # Until the night has begun, each state may move the prior for the next.
+        while run := list(islice(rows, RUN_EPOCHS if self._bedtime.begun or not self._prior else 1)):
+            since = [night_epoch(row.epoch * EPOCH_S, self._bedtime.origin_s) for row in run]
+            states += map(self._state, run, since, self._choice.answers(run, since if self._prior else None))
+        return states
 
     def _drop_prior(self) -> None:
         """Score all further rows without the time of night."""
@@ -285,23 +283,16 @@ class Monitor:
         lane = cutter.lanes.get(signal)
         return max(cutter.clock - cutter.grace_s, lane.last if lane is not None else 0.0, 0.0)
 
-    def _is_up(self, row: Row, by_model: bool) -> bool:
-        """Whether the person is plainly up. The trunk knows better than the model, where it is seen."""
-        elevation = np.nan if self._elevation is None else row.values[self._elevation]
-        return by_model if np.isnan(elevation) else bool(elevation >= posture.UPRIGHT_DEG)
-
-    def _state(self, row: Row) -> State:
-        since = night_epoch(row.epoch * EPOCH_S, self._bedtime.origin_s) if self._prior else None
-        answer = self._predict(row, since)
+    def _state(self, row: Row, since: int, answer: Answer | None) -> State:
         state = self._call(row, since, answer)
-        up = answer.up if answer else self._is_up(row, False)
+        up = answer.up if answer else self._choice.is_up(row, False)
         if not row.final:
             self._bedtime.see(row.epoch, up=up, asleep=state.state == "sleep" if state.model else None)
         origin_s = self._bedtime.origin_s
-        seen = up if up or not self._is_up(row, True) else None
+        seen = up if up or not self._choice.is_up(row, True) else None
         return self._answered(row, state, None if origin_s == self._lights_off_s else origin_s, seen)
 
-    def _call(self, row: Row, since: int | None, answer: _Answer | None) -> State:
+    def _call(self, row: Row, since: int, answer: Answer | None) -> State:
         time = row.epoch * EPOCH_S
         start = None
         if self._start:  # by way of UTC, so that a daylight-saving night keeps its true length
@@ -310,6 +301,7 @@ class Monitor:
             return State(row.epoch, time, "no_signal" if row.worn else "not_worn", None, row.final, start)
         model, probabilities, threshold, up = answer
         head = HEADS[row.final]
+        probabilities = self._corrected(probabilities, model, head)
         shift = self._handovers[head].shift(row.epoch, model.name, partial(self._margin, row, since))
         if shift > 0 or (shift and not up):
             probabilities = odds.shifted(probabilities, shift)
@@ -322,27 +314,9 @@ class Monitor:
             p_stage = dict(zip(model.classes, p, strict=True))
         return State(row.epoch, time, state, p[0], row.final, start, model.name, stage, p_stage)
 
-    def _predict(self, row: Row, since: int | None, name: str | None = None) -> _Answer | None:
-        """That of the best model that can score the row, or of the named one."""
-        head, epochs = HEADS[row.final], None if since is None else [since]
-        for model, columns in self._models:
-            if model.signals <= row.signals and name in (None, model.name):
-                probabilities, threshold, says_up = model.answer(head, row.values[columns][None], epochs)
-                if up := self._is_up(row, bool(says_up[0])):
-                    probabilities = odds.while_up(probabilities, threshold)
-                return _Answer(model, self._corrected(probabilities, model, head), threshold, up)
-        return None
-
-    def _margin(self, row: Row, since: int | None, name: str) -> float | None:
-        answer = self._predict(row, since, name)
-        return float(odds.margins(answer.probabilities, answer.threshold)[0]) if answer else None
-
-
-def _with_fallbacks(chosen: Model | None) -> list[Model]:
-    """The chosen model, then the shipped ones that can go on when some of its signals drop out."""
-    if chosen is None:
-        return [load_model(name) for name in DEFAULT_MODELS]
-    if len(chosen.signals) == 1:
-        return [chosen]
-    shipped = map(load_model, DEFAULT_MODELS)
-    return [chosen, *(model for model in shipped if model.signals < chosen.signals)]
+    def _margin(self, row: Row, since: int, name: str) -> float | None:
+        [answer] = self._choice.answers([row], [since] if self._prior else None, name)
+        if not answer:
+            return None
+        probabilities = self._corrected(answer.probabilities, answer.model, HEADS[row.final])
+        return float(odds.margins(probabilities, answer.threshold)[0])

@@ -1,7 +1,6 @@
 """A change of model. The models here are made up, so that no test depends on the shipped weights."""
 
 import json
-import math
 from itertools import pairwise
 
 import numpy as np
@@ -22,9 +21,10 @@ class Linear:
     def __init__(self, name, signals, base, threshold):
         self.name, self.signals, self.base, self.threshold = name, frozenset(signals), base, threshold
 
-    def answer(self, head, features, since):
-        odds = self.threshold / (1 - self.threshold) * math.exp(self.base + (features[0, 0] - 60) / 10)
-        return np.array([[odds, 1]]) / (1 + odds), np.array([self.threshold]), [False]
+    def answer(self, heads, features, since):
+        odds = self.threshold / (1 - self.threshold) * np.exp(self.base + (features[:, :1] - 60) / 10)
+        none_up = np.zeros(len(odds), bool)
+        return np.hstack([odds, odds**0]) / (1 + odds), np.full(len(odds), self.threshold), none_up
 
 
 @pytest.fixture
@@ -35,7 +35,7 @@ def models(monkeypatch):
             Linear("lesser", {"heart_rate"}, lesser, 0.6),
         ]
         both[0].features = ("hr_bpm", "counts")
-        monkeypatch.setattr("edgesleep.monitor._with_fallbacks", lambda _: both)
+        monkeypatch.setattr("edgesleep.monitor.with_fallbacks", lambda _: both)
 
     return use
 

@@ -45,6 +45,18 @@ def test_signals_may_be_pushed_in_turn(index, step, random):
     assert states + monitor.finish() == WHOLE[index]
 
 
+@pytest.mark.parametrize("model", [None, "motion-hr-stages", "rr", "ucvc"])
+@pytest.mark.parametrize("prior", [True, False])
+def test_hours_at_once_give_the_states_of_one_epoch_at_a_time(model, prior):
+    """Long enough for the night to begin, after which many epochs are scored together."""
+    acc, hr, rr = nights.everything(150)
+    night = without(acc, 3500, 3900), without(hr, 3700, 4300), without(rr, 3800, 4000)
+    monitor = Monitor(model, prior=prior)
+    states = [state for at in range(0, 9000, 30) for state in monitor.push(*between(night, at, at + 30))]
+    assert monitor.save()["bedtime"]["slept"] == 20
+    assert states + monitor.finish() == run(*night, monitor=Monitor(model, prior=prior))
+
+
 def test_samples_may_come_one_at_a_time():
     monitor = Monitor()
     states = [

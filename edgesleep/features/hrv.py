@@ -53,7 +53,7 @@ def spectrum(beats: Beats, span_s: float) -> Spectrum | None:
 
 
 def _cover(beats: Beats, span_s: float) -> bool:
-    return bool(beats.rr_ms[beats.time >= beats.end_s - span_s].sum() >= 0.75 * span_s * 1000)
+    return bool(beats.since(span_s, "left").sum() >= 0.75 * span_s * 1000)
 
 
 def beat_spectrum(time: Floats, values: Floats, end_s: float, span_s: float) -> Spectrum:
@@ -94,8 +94,7 @@ def skewness(steps_ms: Floats) -> float:
     return math.tanh(squares @ steps_ms / len(squares) / (squares.sum() / len(squares) + 1) ** 1.5)
 
 
-def _minute_of_steps_ms(beats: Beats) -> Floats | None:
-    rr_ms = beats.rr_ms[beats.time > beats.end_s - 60]
+def _centred_steps_ms(rr_ms: Floats) -> Floats | None:
     return rr_ms[1:] - rr_ms[:-1] - (rr_ms[-1] - rr_ms[0]) / (len(rr_ms) - 1) if len(rr_ms) > 11 else None
 
 
@@ -151,7 +150,8 @@ pnn50 = steps.mapped(
     lambda d: float(np.count_nonzero(abs(d) > 50) / len(d)),
 )
 asymmetry = steps.mapped("rr_asymmetry", "tanh of the skewness of successive differences about 0", skewness)
-minute_steps = Series("rr_steps_60", "rr", "the last minute's differences, centred", _minute_of_steps_ms)
+last_minute = Series("rr_60", "rr", "the last minute's intervals", lambda beats: beats.since(60, "right"))
+minute_steps = last_minute.mapped("rr_steps_60", "the last minute's differences, centred", _centred_steps_ms)
 
 minute = Series("rr_spectrum_60", "rr", "spectrum of the last minute", lambda b: spectrum(b, 60))
 log_lf = minute.mapped("log_lf", "ln(1 + ms² at 0.04-0.15 Hz) in the last minute", lambda s: s.log_power(LF))

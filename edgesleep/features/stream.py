@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -33,6 +33,12 @@ class Row:
     values: Floats
 
 
+_Epoch: TypeAlias = tuple[int, frozenset[str], bool]
+"""Its number, its usable signals, and whether the sensor was worn."""
+_Due: TypeAlias = tuple[_Epoch, bool, int, int]
+"""A row to come: whether it is final, and the two arguments of `Window.features`."""
+
+
 class FeatureStream:
     """Yields each epoch's row twice: as it closes, and when the future half of its window has come."""
 
@@ -45,7 +51,7 @@ class FeatureStream:
         self.cutter = EpochCutter(grace_s, self.tally)
         self._sources = Sources(self._window.signals, self.tally)
         self.baselines = self._window.baselines()
-        self._open: list[tuple[int, frozenset[str], bool]] = []  # epochs that await their final row
+        self._open: list[_Epoch] = []  # epochs that await their final row
 
     def push(self, chunks: Sequence[Chunk]) -> Iterator[Row]:
         return self._rows(self.cutter.push(chunks))
@@ -55,30 +61,31 @@ class FeatureStream:
 
     def finish(self) -> Iterator[Row]:
         yield from self._rows(self.cutter.finish())
-        while self._open:
-            yield self._finalise()
+        last, self._open = self._open, []
+        yield from self._filled([(epoch, True, back, back) for back, epoch in enumerate(last[::-1])][::-1])
 
-    def _rows(self, epochs: Iterable[RawEpoch]) -> Iterator[Row]:
-        for epoch, signals in self._with_signals(iter(epochs)):
-            if signals == {} and not epoch.complete:
-                continue
-            usable, worn = frozenset(signals or ()), signals is not None
-            self._window.append(signals or {})
-            self._open.append((epoch.number, usable, worn))
-            yield Row(epoch.number, False, usable, worn, self._window.features(0))
-            if len(self._open) > HALF_WINDOW:
-                yield self._finalise()
-
-    def _with_signals(self, epochs: Iterator[RawEpoch]) -> Iterator[tuple[RawEpoch, dict[str, Any] | None]]:
+    def _rows(self, epochs: Iterator[RawEpoch]) -> Iterator[Row]:
         while run := list(islice(epochs, RUN_EPOCHS)):
             if self.tap:
                 for epoch in run:
                     self.tap(epoch)
-            yield from zip(run, self._sources.update(run), strict=True)
+            found = zip(run, self._sources.update(run), strict=True)
+            kept = [(epoch.number, signals) for epoch, signals in found if epoch.complete or signals != {}]
+            self._window.extend(signals or {} for _, signals in kept)
+            due: list[_Due] = []
+            for back, (number, signals) in zip(reversed(range(len(kept))), kept, strict=True):
+                self._open.append((number, frozenset(signals or ()), signals is not None))
+                due.append((self._open[-1], False, back, 0))
+                if len(self._open) > HALF_WINDOW:
+                    due.append((self._open.pop(0), True, back + HALF_WINDOW, HALF_WINDOW))
+            yield from self._filled(due)
 
-    def _finalise(self) -> Row:
-        epoch, signals, worn = self._open.pop(0)
-        return Row(epoch, True, signals, worn, self._window.features(len(self._open)))
+    def _filled(self, due: Sequence[_Due]) -> Iterator[Row]:
+        if due:
+            epochs, finals, back, ahead = zip(*due, strict=True)
+            table = self._window.features(back, ahead)
+            for (number, signals, worn), final, values in zip(epochs, finals, table, strict=True):
+                yield Row(number, final, signals, worn, values)
 
     def save(self) -> dict[str, Any]:
         return {

@@ -1,8 +1,8 @@
 """The last 21 epochs of every series that some features need, and those features' values."""
 
 import functools
-import math
 from collections.abc import Iterable, Mapping, Sequence
+from math import isfinite, nan
 from typing import Any
 
 import numpy as np
@@ -22,17 +22,21 @@ class _Layout:
         self.series: dict[str, Series] = {}  # each after its source
         for feature in features:
             self._add(feature.series)
-        self.steps = [(s.name, s.source and s.source.name, s.signal, s.compute) for s in self.series.values()]
         self.signals = frozenset(feature.signal for feature in features)
+        # An epoch's values are a list: first its signals, then the series.
+        self.inputs = sorted(self.signals)
+        place = {name: index for index, name in enumerate(self.series, len(self.inputs))}
+        self.sources = [
+            place[s.source.name] if s.source else self.inputs.index(s.signal) for s in self.series.values()
+        ]
         self.columns = list(dict.fromkeys(feature.series.name for feature in features))
-        # The window's cells that each feature spans, oldest first, as indexes into the flattened rows.
-        width = len(self.columns)
-        own = [HALF_WINDOW * width + self.columns.index(f.series.name) for f in features]
+        self.places = [place[name] for name in self.columns]
+        # The window's cells that each feature spans, oldest first, counted from the start of its own row.
         spans = [range(max(f.first, -HALF_WINDOW), min(f.last, HALF_WINDOW) + 1) for f in features]
-        self.own_cell = np.array(own, dtype=np.intp)
+        self.own_cell = np.array([self.columns.index(f.series.name) for f in features], dtype=np.intp)
         self.owner = np.array([index for index, span in enumerate(spans) for _ in span], dtype=np.intp)
-        offsets = np.array([offset for span in spans for offset in span], dtype=np.intp)
-        self.cells = self.own_cell[self.owner] + offsets * width
+        self.offsets = np.array([offset for span in spans for offset in span], dtype=np.intp)
+        self.cells = self.own_cell[self.owner] + self.offsets * len(self.columns)
         self.statistics = [(index, f.statistic) for index, f in enumerate(features) if f.statistic]
 
     def _add(self, series: Series) -> None:
@@ -49,46 +53,44 @@ class Window:
         self._layout = layout = _layout(tuple(features))
         self.signals = layout.signals
         self._trackers = {name: series.tracker() for name, series in layout.series.items() if series.tracker}
-        self._with_future = np.full((_LENGTH + HALF_WINDOW, len(layout.columns)), np.nan)
+        steps = [s.compute or self._trackers[name].update for name, s in layout.series.items()]
+        self._steps = list(zip(layout.sources, steps, strict=True))
+        self._rows = np.full((_LENGTH, len(layout.columns)), np.nan)
 
-    @property
-    def _rows(self) -> Floats:
-        return self._with_future[:_LENGTH]
+    def extend(self, epochs: Iterable[Mapping[str, Any]]) -> None:
+        """Add the next epochs, given the clean signals that each has. All can be asked for until the next."""
+        added = [self._measured(signals) for signals in epochs]
+        self._rows = np.concatenate([self._rows[-_LENGTH:], added]) if added else self._rows
 
-    def append(self, signals: Mapping[str, Any]) -> None:
-        """Add the next epoch, given the clean signals that it has."""
-        values: dict[str, Any] = {}
-        for name, source, signal, compute in self._layout.steps:
-            given = values.get(source) if source else signals.get(signal)
-            if given is None:
-                continue
-            value = compute(given) if compute else self._trackers[name].update(given)
-            if not isinstance(value, float) or math.isfinite(value):
-                values[name] = value
-        rows = self._rows
-        rows[:-1] = rows[1:]
-        rows[-1] = [values.get(name, math.nan) for name in self._layout.columns]
+    def _measured(self, signals: Mapping[str, Any]) -> list[float]:
+        values = [signals.get(name) for name in self._layout.inputs]
+        for source, step in self._steps:
+            given = values[source]
+            value = None if given is None else step(given)
+            values.append(None if isinstance(value, float) and not isfinite(value) else value)
+        return [nan if (value := values[place]) is None else value for place in self._layout.places]
 
-    def features(self, back: int) -> Floats:
-        """The features of the epoch ``back`` before the newest. What has not come yet is missing."""
-        layout, rows = self._layout, self._with_future[HALF_WINDOW - back :].ravel()
-        cells, values = rows[layout.cells], rows[layout.own_cell]
-        known = cells == cells
-        cells, owner = cells[known], layout.owner[known]
-        count = np.bincount(owner, minlength=len(values))
-        total = np.bincount(owner, cells, len(values))  # in order, so the rounding is always the same
-        np.divide(total, count, out=values, where=count > 0)
+    def features(self, back: Sequence[int], ahead: Sequence[int]) -> Floats:
+        """A row for each epoch that is ``back`` before the newest, and sees ``ahead`` later ones."""
+        layout, table = self._layout, self._rows.ravel()
+        starts = (len(self._rows) - 1 - np.array(back)[:, None]) * len(layout.columns)
+        cells, values = table.take(starts + layout.cells, mode="clip"), table[starts + layout.own_cell]
+        known = (cells == cells) & (layout.offsets <= np.array(ahead)[:, None])
+        owners = (np.arange(len(values))[:, None] * values.shape[1] + layout.owner)[known]
+        count = np.bincount(owners, minlength=values.size).reshape(values.shape)
+        total = np.bincount(owners, cells[known], values.size)  # in order, so the rounding is always the same
+        np.divide(total.reshape(values.shape), count, out=values, where=count > 0)
         for index, statistic in layout.statistics:
-            if count[index]:
-                values[index] = statistic(cells[owner == index])
+            for row in count[:, index].nonzero()[0]:
+                values[row, index] = statistic(cells[row, known[row] & (layout.owner == index)])
         return values
 
     def baselines(self) -> dict[str, Baseline]:
         return {name: tracker for name, tracker in self._trackers.items() if isinstance(tracker, Baseline)}
 
     def save(self) -> dict[str, Any]:
-        known = np.count_nonzero(~np.isnan(self._rows), axis=0)
-        columns = zip(self._layout.columns, self._rows.T, known, strict=True)
+        rows = self._rows[-_LENGTH:]
+        columns = zip(self._layout.columns, rows.T, np.count_nonzero(~np.isnan(rows), axis=0), strict=True)
         return {
             "series": {name: encode(column) for name, column, count in columns if count},
             "trackers": {name: tracker.save() for name, tracker in self._trackers.items()},

@@ -2,6 +2,8 @@
 
 import math
 from dataclasses import dataclass
+from operator import sub
+from typing import Literal
 
 import numpy as np
 
@@ -30,6 +32,10 @@ class Beats:
     steps_ms: Floats
     """This epoch's differences between intervals that came in a row, and were both kept as they came."""
 
+    def since(self, ago_s: float, side: Literal["left", "right"]) -> Floats:
+        """The intervals of the last ``ago_s``. With ``"left"``, a beat exactly then is among them."""
+        return self.rr_ms[self.time.searchsorted(self.end_s - ago_s, side) :]
+
 
 class IntervalCleaner(Stateful):
     """Judges each interval against the median of the last nine, looking one beat ahead after a short one."""
@@ -51,24 +57,41 @@ class IntervalCleaner(Stateful):
 
     def update(self, start_s: float, chunk: Chunk) -> Beats | None:
         """Return None unless clean intervals cover half of the epoch."""
-        pairs = zip(chunk.time.tolist(), chunk.values.tolist(), strict=True)
-        raw = [(time, rr) for time, rr in pairs if 0 < rr < math.inf]
-        self._tally.drop("rr", "not a number, or out of range", len(chunk) - len(raw))
-        if len([rr for _, rr in raw if rr < LONGEST_MS / 1000]) > len(raw) / 2:
-            self._tally.convert("rr", "from s to ms", len(raw))
-            raw = [(time, min(rr, 1e6) * 1000) for time, rr in raw]
         self._new_s, self._new_ms, self._steps_ms, self._unbroken = [], [], [], False
-        for time, rr in raw:
-            self._next(time, rr)
+        stamps, intervals = chunk.time.tolist(), chunk.values.tolist()
+        if not self._keep_steady(stamps, intervals):
+            for time, rr in self._in_ms(stamps, intervals):
+                self._next(time, rr)
         end_s = start_s + EPOCH_S
-        kept = self.time >= end_s - HISTORY_S
-        self.time = np.concatenate([self.time[kept], self._new_s])
-        self.rr_ms = np.concatenate([self.rr_ms[kept], self._new_ms])
+        old = self.time.searchsorted(end_s - HISTORY_S)
+        self.time = np.concatenate([self.time[old:], self._new_s])
+        self.rr_ms = np.concatenate([self.rr_ms[old:], self._new_ms])
         if sum(self._new_ms) < EPOCH_S / 2 * 1000:
             self._tally.drop("rr", "too few samples in the epoch", len(self._new_s))
             return None
         first = len(self.time) - len(self._new_s)
         return Beats(self.time, self.rr_ms, first, end_s, np.array(self._steps_ms))
+
+    def _keep_steady(self, stamps: list[float], intervals: list[float]) -> bool:
+        """Keep an epoch whole, as `_next` would, if it has no gap and none differs enough from any other."""
+        near = self.recent + intervals
+        low, high = min(near), max(near)
+        alike = _SHORTEST_MS <= (1 - _TOLERANCE) * high <= low and high <= LONGEST_MS
+        if self.short or not alike or math.isnan(sum(intervals)):
+            return False
+        if max(map(sub, stamps, [self.last_s, *stamps])) >= 1.5 * low / 1000 + 0.2:
+            return False
+        self._new_s, self._new_ms, self._steps_ms = stamps, intervals, [*map(sub, intervals[1:], intervals)]
+        self.recent, self.last_s, self.last_ms = near[-_USUAL_BEATS:], stamps[-1], intervals[-1]
+        return True
+
+    def _in_ms(self, stamps: list[float], intervals: list[float]) -> list[tuple[float, float]]:
+        raw = [(time, rr) for time, rr in zip(stamps, intervals, strict=True) if 0 < rr < math.inf]
+        self._tally.drop("rr", "not a number, or out of range", len(stamps) - len(raw))
+        if len([rr for _, rr in raw if rr < LONGEST_MS / 1000]) <= len(raw) / 2:
+            return raw
+        self._tally.convert("rr", "from s to ms", len(raw))
+        return [(time, min(rr, 1e6) * 1000) for time, rr in raw]
 
     def _next(self, time: float, rr: float) -> None:
         if time - self.last_s > _BREAK_S:

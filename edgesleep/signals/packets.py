@@ -1,7 +1,7 @@
 """Beat times for RR intervals that carry their packet's stamp, or one that is coarser than a beat."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
 from edgesleep.checkpoint import Stateful
@@ -17,6 +17,7 @@ _EXACT_S = 0.025  # a beat's own stamp is its interval after the last, to within
 _SLEW_S = 0.02  # the most that a beat is moved to follow the stamps; less than _EXACT_S, so placed is exact
 _JUMP_S = 1.0  # beats further than this from their stamp are not moved bit by bit: some were lost
 _SHORTEST_S = 1e-3
+_SURELY_MS = 100.0  # no interval in seconds is as long
 
 # Looseness rises with each stamp that cannot be a beat's own, and falls by one with each that is exact.
 _SIGN, _LOOSE, _LOOSEST = 10, 20, 60
@@ -42,8 +43,18 @@ class BeatPlacer(Stateful):
         self.lead_s = 0.0  # how long before its packet's end a stamp is, as when stamps are rounded down
         self.looseness = 0
 
-    def add(self, stamp_s: float, rr: float) -> None:
-        """Take in the next interval. Stamps never go backwards."""
+    def add(self, stamps_s: Sequence[float], intervals: Sequence[float]) -> None:
+        """Take in the next intervals. Stamps never go backwards."""
+        for stamp_s, rr in zip(stamps_s, intervals, strict=True):
+            settled = not (self.waiting or self.looseness) and self.beat_s == self.stamp_s
+            if settled and rr > _SURELY_MS and abs(stamp_s - self.stamp_s - rr / 1000) <= _EXACT_S:
+                self.time.append(stamp_s)  # as most are; `_add_any` would do the same in thrice the time
+                self.rr_ms.append(rr)
+                self.stamp_s = self.beat_s = self.waiting_s = stamp_s
+            else:
+                self._add_any(stamp_s, rr)
+
+    def _add_any(self, stamp_s: float, rr: float) -> None:
         length_s = _length_s(rr)
         if self.waiting and stamp_s - self.waiting_s < min(_BURST_S, length_s / 2):
             if len(self.waiting) < MOST_IN_A_PACKET:

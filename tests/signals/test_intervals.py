@@ -40,3 +40,20 @@ def test_a_lasting_jump_in_rate_is_followed():
     kept, _ = clean([620] * 25, after=())
     assert set(kept) == {620}
     assert len(kept) >= 19
+
+
+def test_a_steady_epoch_is_kept_just_as_if_each_beat_were_judged(monkeypatch):
+    rng = np.random.default_rng(0)
+    rr = 900 * (1 + np.repeat(rng.choice([0.02, 0.09, 0.13], 60), 100) * rng.uniform(-1, 1, 6000))
+    time, sent = rr.cumsum() / 1000, rng.random(6000) > 0.003
+    rr[rng.random(6000) < 0.003] = np.nan
+    night = Intervals(time, rr)[sent]
+
+    def cleaned():
+        cleaner = IntervalCleaner(Tally())
+        found = (cleaner.update(30.0 * n, night[night.time // 30 == n]) for n in range(175))
+        return [(beats.first, beats.steps_ms.tolist(), cleaner.save()) for beats in found]
+
+    quick = cleaned()
+    monkeypatch.setattr(IntervalCleaner, "_keep_steady", lambda *_: False)
+    assert quick == cleaned()

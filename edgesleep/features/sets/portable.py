@@ -23,6 +23,7 @@ _BREATHING_HZ = (0.13, 0.5)
 _CYCLES_HZ = (0.015, 0.04)  # cycles of 25 to 65 s, as of the arousals and apneas of a sleeper
 _DRIFT_HZ = (0.0033, 0.015)
 _SWAY_BEATS = 8  # about two breaths
+_SWAY_WEIGHTS = np.full(_SWAY_BEATS, 1 / _SWAY_BEATS)
 _LAG = 5
 
 
@@ -38,13 +39,12 @@ def _breathing(whole: hrv.Spectrum) -> hrv.Spectrum:
     return hrv.Spectrum(band.hz, power / (power.sum() + 1e-9))
 
 
-def _last_minute(beats: Beats) -> Floats | None:
-    rr_ms = beats.rr_ms[beats.time > beats.end_s - 60]
+def _offsets_ms(rr_ms: Floats) -> Floats | None:
     return rr_ms - rr_ms.sum() / len(rr_ms) if len(rr_ms) > 2 * _SWAY_BEATS else None
 
 
 def _sway_unevenness(offsets_ms: Floats) -> float:
-    sway = np.convolve(np.abs(np.diff(offsets_ms)), np.full(_SWAY_BEATS, 1 / _SWAY_BEATS), "valid")
+    sway = np.correlate(np.abs(offsets_ms[1:] - offsets_ms[:-1]), _SWAY_WEIGHTS)
     mean = sway.sum() / len(sway)
     return math.log(hrv.rms(sway - mean) / (mean + 1) + 0.02)
 
@@ -61,7 +61,7 @@ def _likeness(half_life: int) -> Series:
 
 _rise, _jump, _scaled = heart_rate.log_hr.excess(10), heart_rate.log_hr.jump(), heart_rate.scaled
 
-minute = Series("rr_offsets_60", "rr", "the last minute's intervals, centred", _last_minute)
+minute = hrv.last_minute.mapped("rr_offsets_60", "the last minute's intervals, centred", _offsets_ms)
 breathing = hrv.minute.mapped("breath_spectrum", "shares of power times Hz² at 0.13-0.5 Hz", _breathing)
 shares = breathing.mapped("breath_shares", breathing.description, lambda s: s.power_ms2)
 pace = breathing.mapped(
@@ -113,11 +113,15 @@ SETS = {
 }
 
 
+def _mean_bpm(beats: Beats) -> float:
+    steps = from_beats(beats.end_s - EPOCH_S, beats)
+    return float(steps.sum()) / len(steps)
+
+
 def _of_beats(series: Series) -> Series:
     """The same of the heart rate that the intervals give, even if the sensor sends its own readings too."""
     if not series.source:
-        name, text = OF_BEATS + series.name, "mean heart rate of the beats"
-        return Series(name, "rr", text, lambda beats: float(from_beats(beats.end_s - EPOCH_S, beats).mean()))
+        return Series(OF_BEATS + series.name, "rr", "mean heart rate of the beats", _mean_bpm)
     return replace(series, name=OF_BEATS + series.name, signal="rr", source=_of_beats(series.source))
 
 
