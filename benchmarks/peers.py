@@ -109,7 +109,7 @@ def main() -> None:
     ecg = Ecg(stamps, draw_ecg(night.beats, stamps, 0))
     motion = Acceleration(*night.acceleration(0, night.duration_s, ACCELERATION_HZ))
     rr = Intervals(night.beats[1:], 1000 * np.diff(night.beats))
-    sides = {
+    sides: dict[str, Jobs] = {
         "1 s chunks": {WHOLE: monitor_job(motion, ecg, 1)},
         "30 s chunks": stage_jobs(motion, ecg, rr, EPOCH_S),
         "Whole": stage_jobs(motion, ecg, rr, NIGHT_S),
