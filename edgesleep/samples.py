@@ -38,8 +38,14 @@ class Chunk:
     """Set on a chunk that was given datetimes. It is no field, so that other chunks do not pay for it."""
 
     def __post_init__(self) -> None:
-        kind, field = type(self).__name__, self.__match_args__[-1]
+        field = self.__match_args__[-1]
         time, values = self.time, getattr(self, field)
+        ready = type(time) is type(values) is np.ndarray and time.dtype is values.dtype is _FLOAT
+        if not (ready and time.ndim == 1 and values.shape == time.shape + self.sample_shape):
+            self._convert(time, field, values)
+
+    def _convert(self, time: Any, field: str, values: Any) -> None:
+        kind = type(self).__name__
         try:
             if not (type(time) is np.ndarray and time.dtype is _FLOAT and time.ndim):
                 time, dated = wall_time.as_seconds(time)

@@ -48,20 +48,23 @@ class EpochCutter(Stateful):
 
     def push(self, chunks: Sequence[Chunk]) -> Iterator[RawEpoch]:
         for chunk in chunks:
-            if not isinstance(chunk, Chunk):
-                kinds = ", ".join(kind.__name__ for kind in CHUNK_TYPES.values())
-                raise SampleError(f"expected chunks ({kinds}), not {type(chunk).__name__}")
-        for signal, first in {chunk.signal: chunk for chunk in reversed(chunks)}.items():
-            if signal != HeartRate.signal or self._only_heart_rate(chunks):
-                (self.lanes.get(signal) or SampleBuffer(type(first), self._tally)).refuse_wrong_unit(first)
-        horizon = self._horizon(chunks)
-        if self.clock == -math.inf:
-            _refuse_absolute_times(chunks, horizon)
+            lane = self.lanes.get(chunk.signal) if isinstance(chunk, Chunk) else None
+            if lane is None or lane.is_new or self.clock == -math.inf:
+                self._refuse_wrong_input(chunks)
+                break
+        clock_before, horizon, open_from = self.clock, None, self.next_epoch * EPOCH_S
         for chunk in chunks:
-            if len(chunk := self._within_night(chunk, horizon)):
-                lane = self._lane(chunk.signal)
-                lane.add(chunk, self.next_epoch * EPOCH_S)
-                self.clock = max(self.clock, lane.last)
+            if not len(chunk.time):
+                continue
+            lane = self.lanes.get(chunk.signal) or lane_for(CHUNK_TYPES[chunk.signal], self._tally)
+            if not lane.append(chunk, open_from):
+                horizon = horizon or _horizon(clock_before, chunks)
+                if not (within := self._within_night(chunk, horizon)):
+                    continue
+                lane.sift(within, open_from)
+            self.lanes[chunk.signal] = lane
+            if lane.last > self.clock:
+                self.clock = lane.last
         return self._due()
 
     def advance(self, time_s: float) -> Iterator[RawEpoch]:
@@ -85,18 +88,35 @@ class EpochCutter(Stateful):
             name for name in self.awaited if not (name in self.lanes and self.lanes[name].has_passed(end))
         ]
 
+    def _refuse_wrong_input(self, chunks: Sequence[Chunk]) -> None:
+        """What is no chunk, and stamps of the wrong kind at the start of a signal or of the night."""
+        for chunk in chunks:
+            if not isinstance(chunk, Chunk):
+                kinds = ", ".join(kind.__name__ for kind in CHUNK_TYPES.values())
+                raise SampleError(f"expected chunks ({kinds}), not {type(chunk).__name__}")
+        for signal, first in {chunk.signal: chunk for chunk in reversed(chunks)}.items():
+            if signal != HeartRate.signal or self._only_heart_rate(chunks):
+                (self.lanes.get(signal) or SampleBuffer(type(first), self._tally)).refuse_wrong_unit(first)
+        if self.clock == -math.inf:
+            _refuse_absolute_times(chunks)
+
     def _only_heart_rate(self, chunks: Sequence[Chunk]) -> bool:
         """Beside a signal that can be scored without it, sparse heart rate is no reason to refuse a night."""
         signals = {*self.lanes, *self.awaited, *(chunk.signal for chunk in chunks if len(chunk))}
         return signals <= {HeartRate.signal, Contact.signal}
 
     def _due(self) -> Iterator[RawEpoch]:
-        while True:
-            end = (self.next_epoch + 1) * EPOCH_S
-            passed = bool(self.lanes) and all(lane.has_passed(end) for lane in self.lanes.values())
-            if (not passed and self.clock < end + self.grace_s) or self.lagging(end):
-                return
+        while self._is_over((self.next_epoch + 1) * EPOCH_S):
             yield self._close()
+
+    def _is_over(self, end: float) -> bool:
+        if self.clock < end + self.grace_s:
+            for lane in self.lanes.values():
+                if not lane.has_passed(end):
+                    return False
+            if not self.lanes:
+                return False
+        return not (self.awaited and self.lagging(end))
 
     def _close(self, complete: bool = True) -> RawEpoch:
         self.next_epoch += 1
@@ -104,23 +124,8 @@ class EpochCutter(Stateful):
         if self.before_closing:
             self.before_closing(end)
         taken = {signal: chunk for signal, lane in self.lanes.items() if (chunk := lane.take(end))}
-        goes_on = pulse is not None and bool((pulse.time[:1] < end + EPOCH_S).any())
+        goes_on = pulse is not None and pulse.holds_any_before(end + EPOCH_S)
         return RawEpoch(self.next_epoch - 1, taken, complete, goes_on)
-
-    def _lane(self, signal: str) -> SampleBuffer:
-        if signal not in self.lanes:
-            self.lanes[signal] = lane_for(CHUNK_TYPES[signal], self._tally)
-        return self.lanes[signal]
-
-    def _horizon(self, chunks: Sequence[Chunk]) -> float:
-        """The latest stamp that can be reached from now without a silence longer than MAX_GAP_S."""
-        horizon = max(self.clock, 0.0) + MAX_GAP_S
-        while any(np.count_nonzero(chunk.time > horizon) for chunk in chunks):
-            reached = max(chunk.time.max(where=chunk.time <= horizon, initial=0.0) for chunk in chunks)
-            if reached + MAX_GAP_S <= horizon:
-                break
-            horizon = reached + MAX_GAP_S
-        return horizon
 
     def _within_night(self, chunk: Chunk, horizon: float) -> Chunk:
         good = (chunk.time >= 0) & (chunk.time <= horizon)
@@ -136,14 +141,28 @@ class EpochCutter(Stateful):
 
     def load(self, data: dict[str, Any]) -> None:
         super().load(data)
-        for signal, lane in data["lanes"].items():
-            self._lane(signal).load(lane)
+        for signal, saved in data["lanes"].items():
+            self.lanes[signal] = lane_for(CHUNK_TYPES[signal], self._tally)
+            self.lanes[signal].load(saved)
 
 
-def _refuse_absolute_times(chunks: Sequence[Chunk], horizon: float) -> None:
+def _horizon(clock: float, chunks: Sequence[Chunk]) -> float:
+    """The latest stamp that can be reached from ``clock`` without a silence longer than MAX_GAP_S."""
+    horizon = max(clock, 0.0) + MAX_GAP_S
+    while any(np.count_nonzero(chunk.time > horizon) for chunk in chunks):
+        reached = max(chunk.time.max(where=chunk.time <= horizon, initial=0.0) for chunk in chunks)
+        if reached + MAX_GAP_S <= horizon:
+            break
+        horizon = reached + MAX_GAP_S
+    return horizon
+
+
+def _refuse_absolute_times(chunks: Sequence[Chunk]) -> None:
+    if any(0 <= chunk.time[0] <= MAX_GAP_S for chunk in chunks if chunk):  # spares a pass over a whole night
+        return
     stamps = [chunk.time[np.isfinite(chunk.time)] for chunk in chunks]
     first = min((time.min() for time in stamps if len(time)), default=0.0)
-    if first > horizon:
+    if first > MAX_GAP_S:
         raise SampleError(
             f"the first stamp is {first:.0f} s, more than 24 h into the night. Time counts in seconds "
             "from the start of the night: subtract the start from Unix times."

@@ -2,6 +2,7 @@
 
 import math
 from bisect import bisect_left, bisect_right
+from operator import itemgetter
 from typing import Any, ClassVar
 
 import numpy as np
@@ -21,10 +22,14 @@ LATE = 1.25
 
 _BLOCK = 8192  # one bad stamp sends only this many samples down the slow path
 _STEPS_TO_JUDGE, _FEWEST_STEPS_TO_JUDGE = 20, 3
+_MOST_PIECES = 256  # an array of a few samples is mostly overhead
 
 
 class SampleBuffer(Stateful):
-    """The samples of one signal that no closed epoch has taken yet."""
+    """The samples of one signal that no closed epoch has taken yet.
+
+    They are kept in the pieces in which they came, none of them empty, and joined when they are needed.
+    """
 
     saved: ClassVar[tuple[str, ...]] = ("time", "values", "last", "steady_from", "step", "opening", "stride")
     _shares_stamps = False
@@ -32,25 +37,46 @@ class SampleBuffer(Stateful):
     def __init__(self, kind: type[Chunk], tally: Tally) -> None:
         self.kind = kind
         self._tally = tally
-        self.time: Floats = np.empty(0)
-        self.values: Floats = np.empty((0, *kind.sample_shape))
+        self._times: list[Floats] = []
+        self._values: list[Floats] = []
         self.last = -math.inf  # the newest stamp that is believed; buffered ones beyond it are in doubt
         self.steady_from = 0.0  # where the newest steady run of doubted stamps began
         self.step = math.inf  # counts only: the shortest step so far, which is their interval
         self.opening: Floats = np.empty(0)  # the signal's first stamps
         self.stride = 0.0  # the step that led to `last`; as long a one again is no jump
 
+    @property
+    def time(self) -> Floats:
+        return _joined(self._times) if self._times else np.empty(0)
+
+    @time.setter
+    def time(self, time: Floats) -> None:
+        self._times = [time] if len(time) else []
+
+    @property
+    def values(self) -> Floats:
+        return _joined(self._values) if self._values else np.empty((0, *self.kind.sample_shape))
+
+    @values.setter
+    def values(self, values: Floats) -> None:
+        self._values = [values] if len(values) else []
+
+    @property
+    def is_new(self) -> bool:
+        """Whether too few stamps have come to tell their unit."""
+        return len(self.opening) <= _STEPS_TO_JUDGE
+
     def load(self, data: dict[str, Any]) -> None:
         super().load({"stride": 0.0, **data})
 
     def refuse_wrong_unit(self, chunk: Chunk) -> None:
         """Judge a signal by its first stamps only: later trouble must not end a good night."""
-        if len(self.opening) <= _STEPS_TO_JUDGE:
+        if self.is_new:
             self._refuse_sparse(self._opening_with(chunk), _STEPS_TO_JUDGE)
 
     def refuse_sparse_night(self) -> None:
         """Judge a signal that ended before it had stamps enough for `refuse_wrong_unit`."""
-        if len(self.opening) <= _STEPS_TO_JUDGE:
+        if self.is_new:
             self._refuse_sparse(self.opening, _FEWEST_STEPS_TO_JUDGE)
 
     def _refuse_sparse(self, stamps: Floats, fewest_steps: int) -> None:
@@ -65,20 +91,36 @@ class SampleBuffer(Stateful):
     def _opening_with(self, chunk: Chunk) -> Floats:
         return np.concatenate([self.opening, chunk.time[: _STEPS_TO_JUDGE + 1 - len(self.opening)]])
 
-    def add(self, chunk: Chunk, open_from: float) -> None:
-        """Take in samples whose stamps are finite. Those before ``open_from`` have missed their epoch."""
-        if len(self.opening) <= _STEPS_TO_JUDGE:
+    def append(self, chunk: Chunk, open_from: float) -> bool:
+        """Take in a chunk that plainly follows the last. Any other is left for `sift`, and gives False."""
+        time, pieces = chunk.time, self._times
+        in_doubt = pieces and pieces[-1][-1] > self.last
+        if in_doubt or time[0] < open_from or not self._follows(time):
+            return False
+        if self.is_new:
             self.opening = self._opening_with(chunk)
-        time = np.concatenate([self.time, chunk.time])
-        values = np.concatenate([self.values, chunk.values])
-        previous, first_new = self.last, int(self.time.searchsorted(self.last, "right"))
-        doubted = list(range(first_new, len(self.time)))
+        if self.kind is Counts:
+            self.step = float(np.diff(time, prepend=self.last).min(initial=self.step))
+        self._believe(time)
+        pieces.append(time.copy())  # the caller may fill its arrays again
+        self._values.append(chunk.values.copy())
+        if len(pieces) > _MOST_PIECES:
+            self._times, self._values = [self.time], [self.values]
+        return True
+
+    def sift(self, chunk: Chunk, open_from: float) -> None:
+        """Take in samples whose stamps are finite. Those before ``open_from`` have missed their epoch."""
+        if self.is_new:
+            self.opening = self._opening_with(chunk)
+        time = np.concatenate([*self._times, chunk.time])
+        values = np.concatenate([*self._values, chunk.values])
+        held = len(time) - len(chunk)
+        previous, first_new = self.last, int(time[:held].searchsorted(self.last, "right"))
+        doubted = list(range(first_new, held))
         keep = np.ones(len(time), dtype=bool)
-        for start in range(len(self.time), len(time), _BLOCK):
+        for start in range(held, len(time), _BLOCK):
             stop = min(start + _BLOCK, len(time))
-            steps = time[start + 1 : stop] - time[start : stop - 1]
-            follows = not doubted and self.last < time[start] <= max(self.last, 0.0) + JUMP_S
-            if follows and not np.count_nonzero((steps <= 0) | (steps > JUMP_S)):
+            if not doubted and self._follows(time[start:stop]):
                 self._believe(time[start:stop])
             else:
                 self._check_order(time, keep, range(start, stop), doubted)
@@ -91,10 +133,25 @@ class SampleBuffer(Stateful):
         self._tally.drop(self.kind.signal, "too late for its epoch", late)
         self.time, self.values = time[late:], values[late:]
 
+    def _follows(self, stamps: Floats) -> bool:
+        """Whether each stamp is later than the one before, and none is a jump."""
+        reached, end = stamps.item(0), stamps.item(-1)
+        if not reached > self.last or (reached > JUMP_S and reached > self.last + JUMP_S):
+            return False
+        if 0 in (stamps[1:] > stamps[:-1]).tobytes():  # on a second of samples, `all` takes twice as long
+            return False
+        while end > reached + JUMP_S:  # there is no jump between two stamps that are near each other
+            furthest = stamps.item(stamps.searchsorted(reached + JUMP_S, "right") - 1)
+            if furthest == reached:
+                return False
+            reached = furthest
+        return True
+
     def _believe(self, stamps: Floats) -> None:
-        for stamp in stamps[-2:].tolist():
-            if stamp > self.last:
-                self.stride, self.last = stamp - self.last, stamp
+        """Move on to the last of these stamps, which is later than `last`."""
+        newest, before = stamps.item(-1), stamps.item(-2) if len(stamps) > 1 else self.last
+        self.stride = newest - (before if before > self.last else self.last)
+        self.last = newest
 
     def _check_order(self, time: Floats, keep: np.ndarray, rows: range, doubted: list[int]) -> None:
         backwards = strays = 0
@@ -129,17 +186,27 @@ class SampleBuffer(Stateful):
         # A count is stamped at the start of its interval, so the epoch's last one already completes it.
         return self.last >= end or (self.step <= EPOCH_S and abs(self.last + self.step - end) < 1e-6)
 
+    def holds_any_before(self, end: float) -> bool:
+        return bool(self._times) and self._times[0].item(0) < end
+
     def take(self, end: float) -> Chunk | None:
         """Remove and return the samples before ``end``."""
-        count = int(self.time.searchsorted(end))
-        if count == 0:
+        times, values = self._times, self._values
+        whole = bisect_left(times, end, key=itemgetter(-1))  # the pieces that lie wholly before the end
+        taken_times, taken_values = times[:whole], values[:whole]
+        del times[:whole], values[:whole]
+        if times and (count := int(times[0].searchsorted(end))):
+            taken_times.append(times[0][:count])
+            taken_values.append(values[0][:count])
+            times[0], values[0] = times[0][count:], values[0][count:]
+            if len(times[0]) <= count:  # let go of a large chunk once it is used up
+                times[0], values[0] = times[0].copy(), values[0].copy()
+        if not taken_times:
             return None
-        self._believe(self.time[:count])  # the clock has caught up with any doubted
-        chunk = self.kind.of(self.time[:count], self.values[:count])
-        self.time, self.values = self.time[count:], self.values[count:]
-        if len(self.time) <= count:  # let go of a large chunk once it is used up
-            self.time, self.values = self.time.copy(), self.values.copy()
-        return chunk
+        time = _joined(taken_times)
+        if time[-1] > self.last:  # the clock has caught up with some doubted
+            self._believe(time)
+        return self.kind.of(time, _joined(taken_values))
 
     def set_aside(self, after_s: float, fewest: int) -> Chunk | None:
         """Remove and return the believed samples after ``after_s``, unless they are too few."""
@@ -165,14 +232,18 @@ class BeatLane(SampleBuffer):
         super().__init__(Intervals, tally)
         self.placer = BeatPlacer(tally)
 
-    def add(self, chunk: Chunk, open_from: float) -> None:
-        super().add(chunk, open_from)
+    def append(self, chunk: Chunk, open_from: float) -> bool:
+        if taken := super().append(chunk, open_from):
+            self._place(math.inf)
+        return taken
+
+    def sift(self, chunk: Chunk, open_from: float) -> None:
+        super().sift(chunk, open_from)
         self._place(math.nextafter(self.last, math.inf))
 
     def _place(self, end: float) -> None:
         if stamped := super().take(end):
-            for stamp, rr in zip(stamped.time.tolist(), stamped.values.tolist(), strict=True):
-                self.placer.add(stamp, rr)
+            self.placer.add(stamped.time.tolist(), stamped.values.tolist())
 
     def has_passed(self, end: float) -> bool:
         return min(self.last, self.placer.beat_s) >= end
@@ -202,6 +273,10 @@ class BeatLane(SampleBuffer):
         placer = self.placer
         time, rr_ms = _merged(Intervals(np.array(placer.time), np.array(placer.rr_ms)), chunk)
         placer.time, placer.rr_ms = time.tolist(), rr_ms.tolist()
+
+
+def _joined(pieces: list[Floats]) -> Floats:
+    return pieces[0] if len(pieces) == 1 else np.concatenate(pieces)
 
 
 def _merged(kept: Chunk, more: Chunk) -> tuple[Floats, Floats]:
