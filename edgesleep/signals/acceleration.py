@@ -19,7 +19,10 @@ _SLOWEST_HZ = 8  # 10 Hz with room for uneven stamps
 
 
 class Resampler(Stateful):
-    """Gives each epoch as 900 rows of x, y, z, or None when less than half of it was sampled."""
+    """Gives each epoch as 900 rows of x, y, z, or None when less than half of it was sampled.
+
+    Each axis lies in one piece in memory, where NumPy is several times as quick as along short rows.
+    """
 
     saved = ("last_time", "last_xyz")
 
@@ -40,16 +43,17 @@ class Resampler(Stateful):
         self.last_time, self.last_xyz = float(time[-1]), xyz[-1].copy()
         # Past the epoch's last sample its value is held: the next sample belongs to the future.
         grid = start_s + _GRID
-        return np.array([np.interp(grid, time, axis) for axis in xyz.T]).T.copy()
+        return np.array([np.interp(grid, time, axis) for axis in xyz.T]).T
 
     def _in_g(self, time: Floats, xyz: Floats) -> tuple[Floats, Floats]:
         """Tell the unit from the size of gravity, and drop what no accelerometer could have measured."""
         with np.errstate(over="ignore"):
             x, y, z = (xyz * xyz).T
-            magnitude = np.sqrt(x + y + z)
+            squared = x + y + z
         low, high = _GRAVITY_RANGE
-        if low < magnitude.min(initial=1) and magnitude.max(initial=1) < high:  # as in most of a night
+        if low**2 < squared.min(initial=1) and squared.max(initial=1) < high**2:  # as in most of a night
             return time, xyz
+        magnitude = np.sqrt(squared)
         # Exactly zero on all axes is how loggers fill a gap.
         real = np.isfinite(magnitude) & (magnitude > 0)
         self._tally.drop("acceleration", "not a number, or zero on all axes", len(real) - real.sum())

@@ -11,13 +11,13 @@ from edgesleep.signals.bad_samples import Tally
 
 
 class BlockFilter:
-    """``scipy.signal.lfilter(b, a, x, axis=0, zi=state)`` for input whose length is a multiple of ``block``.
+    """``scipy.signal.lfilter(b, a, x, zi=state)`` for rows of ``blocks`` times ``block`` samples.
 
-    Within a block the output is one matrix product, so the Python loop runs once a block, not once a sample.
+    The filter is linear, so a few matrix products take the place of a loop over the samples.
     Importing scipy.signal would more than double the memory.
     """
 
-    def __init__(self, b: Sequence[float], a: Sequence[float], block: int) -> None:
+    def __init__(self, b: Sequence[float], a: Sequence[float], block: int, blocks: int) -> None:
         order = len(a) - 1
         zeros, poles = np.asarray(b) / a[0], np.asarray(a) / a[0]
         # Direct form II transposed, run on a unit impulse in each input sample and each state variable.
@@ -28,25 +28,28 @@ class BlockFilter:
             y[n] = zeros[0] * x[n] + state[0]
             shifted = np.vstack([state[1:], np.zeros(block + order)])
             state = shifted + np.outer(zeros[1:], x[n]) - np.outer(poles[1:], y[n])
-        self._block = block
-        self._y_from_x, self._y_from_state = y[:, :block].copy(), y[:, block:].copy()
-        self._state_from_x, self._state_from_state = state[:, :block].copy(), state[:, block:].copy()
+        self._y_from_x, self._y_from_state = y[:, :block].T.copy(), y[:, block:].T.copy()
+        self._drive_from_x = state[:, :block].T.copy()
+        # Likewise for the state at each block's edge, from the first state and what each block adds to it.
+        edges = np.eye((blocks + 1) * order).reshape(blocks + 1, order, -1)
+        for n in range(blocks):
+            edges[n + 1] += state[:, block:] @ edges[n]
+        self._edges_from_drives = np.vstack(list(edges)).T.copy()
         gain = zeros.sum() / poles.sum()
         self._steady = np.cumsum((zeros - gain * poles)[::-1])[::-1][1:]
 
     def steady_state(self, sample: Floats) -> Floats:
         """The state after an endless run of ``sample``, which has one value for each channel."""
-        return np.outer(self._steady, sample)
+        return np.outer(sample, self._steady)
 
     def __call__(self, x: Floats, state: Floats) -> tuple[Floats, Floats]:
-        """Filter ``x`` (samples by channels), and return the output and the next state."""
-        blocks = x.reshape(-1, self._block, x.shape[1])
-        driven = self._state_from_x @ blocks
-        states = np.empty_like(driven)
-        for index, drive in enumerate(driven):
-            states[index] = state
-            state = self._state_from_state.dot(state) + drive
-        return (self._y_from_x @ blocks + self._y_from_state @ states).reshape(x.shape), state
+        """Filter ``x``, and return the output and the next state. Each has a row for each channel."""
+        channels, order = state.shape
+        blocks = x.reshape(-1, len(self._y_from_x))
+        drives = blocks.dot(self._drive_from_x).reshape(channels, -1)
+        edges = np.concatenate([state, drives], axis=1).dot(self._edges_from_drives)
+        y = blocks.dot(self._y_from_x) + edges[:, :-order].reshape(-1, order).dot(self._y_from_state)
+        return y.reshape(x.shape), edges[:, -order:]
 
 
 # ActiGraph's algorithm: Neishabouri et al., Scientific Reports 12, 11958 (2022).
@@ -72,7 +75,7 @@ BAND_PASS_A = (
 )
 _GAIN = (3 / 4096) / (2.6 / 256) * 237.5
 _DEAD_BAND, _CEILING = 4, 128
-_BAND_PASS = BlockFilter(BAND_PASS_B, BAND_PASS_A, block=2 * RATE_HZ)
+_BAND_PASS = BlockFilter(BAND_PASS_B, BAND_PASS_A, block=2 * RATE_HZ, blocks=int(EPOCH_S) // 2)
 _ONES = np.ones(10)  # NumPy is slow to sum over a short axis, and quick to multiply
 
 _MOST_IN_AN_EPOCH = EPOCH_S * 10 * _CEILING * 3**0.5  # every axis at its ceiling throughout
@@ -88,17 +91,19 @@ class ActivityCounter(Stateful):
         self.next_start_s = -1.0
 
     def update(self, start_s: float, xyz: Floats) -> float:
-        xyz = xyz.round(3)
+        axes = xyz.T.round(3)
         if start_s != self.next_start_s:  # a new posture after a gap is not a movement
-            self.state = _BAND_PASS.steady_state(xyz[0])
+            self.state = _BAND_PASS.steady_state(axes[:, 0]).T
         self.next_start_s = start_s + EPOCH_S
-        filtered, self.state = _BAND_PASS(xyz, self.state)
+        filtered, state = _BAND_PASS(axes, self.state.T)
+        self.state = state.T
         level = np.abs(filtered * _GAIN)
         if level.max() < _DEAD_BAND:
             return 0.0
-        level = np.floor(np.where(level < _DEAD_BAND, 0, np.minimum(level, _CEILING)))
-        per_second = _ONES[:10] @ np.floor(_ONES[:3] @ level.reshape(-1, 3, 3) / 3).reshape(-1, 10, 3)
-        return float(np.sqrt((per_second * per_second).sum(axis=1)).sum())
+        level = np.floor(np.minimum(level, _CEILING)) * (level >= _DEAD_BAND)
+        at_10_hz = np.floor(level.reshape(-1, 3).dot(_ONES[:3]) / 3)
+        per_second = at_10_hz.reshape(3, -1, 10) @ _ONES
+        return float(np.sqrt(_ONES[:3].dot(per_second * per_second)).sum())
 
 
 class CountTotaller(Stateful):
@@ -112,15 +117,15 @@ class CountTotaller(Stateful):
 
     def update(self, chunk: Chunk) -> float | None:
         self.recent = np.concatenate([self.recent, chunk.time])[-10:]
-        steps = np.diff(self.recent).tolist()
-        if len(steps) > 1 and min(steps) > chunk.longest_step_s:
+        steps = sorted((self.recent[1:] - self.recent[:-1]).tolist())
+        if len(steps) > 1 and steps[0] > chunk.longest_step_s:
             self._tally.drop("counts", "interval longer than 30 s", len(chunk))
             return None
-        interval_s = min(sorted(steps)[(len(steps) - 1) // 2], EPOCH_S) if steps else EPOCH_S
-        counts = chunk.values[(chunk.values >= 0) & (chunk.values <= _MOST_IN_AN_EPOCH)]
+        interval_s = min(steps[(len(steps) - 1) // 2], EPOCH_S) if steps else EPOCH_S
+        counts = [count for count in chunk.values.tolist() if 0 <= count <= _MOST_IN_AN_EPOCH]
         self._tally.drop("counts", "not a number, or out of range", len(chunk) - len(counts))
         covered = len(counts) * interval_s / EPOCH_S
         if covered < 0.5:
             self._tally.drop("counts", "too few samples in the epoch", len(counts))
             return None
-        return float(counts.sum() / covered)
+        return float(np.add.reduce(counts)) / covered

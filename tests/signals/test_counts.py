@@ -13,15 +13,13 @@ def counts(chunk):
 
 
 def test_the_block_filter_equals_scipy_across_calls():
-    x = np.random.default_rng(0).normal(size=(240, 3)) + 1
+    x = np.random.default_rng(0).normal(size=(3, 240)) + 1
     b = (*BAND_PASS_B[:-1], 0.01)  # with some gain at 0 Hz, so that the steady state is put to the test
-    block_filter = BlockFilter(b, BAND_PASS_A, 30)
-    first, state = block_filter(x[:90], block_filter.steady_state(x[0]))
-    second, _ = block_filter(x[90:], state)
-    expected, _ = signal.lfilter(
-        b, BAND_PASS_A, x, axis=0, zi=np.outer(signal.lfilter_zi(b, BAND_PASS_A), x[0])
-    )
-    np.testing.assert_allclose(np.vstack([first, second]), expected, atol=1e-7)
+    block_filter = BlockFilter(b, BAND_PASS_A, block=30, blocks=4)
+    first, state = block_filter(x[:, :120], block_filter.steady_state(x[:, 0]))
+    second, _ = block_filter(x[:, 120:], state)
+    expected, _ = signal.lfilter(b, BAND_PASS_A, x, zi=np.outer(x[:, 0], signal.lfilter_zi(b, BAND_PASS_A)))
+    np.testing.assert_allclose(np.hstack([first, second]), expected, atol=1e-7)
 
 
 def test_counts_follow_actilife(data):
