@@ -1,14 +1,12 @@
 """Heart rate in 5 s steps, so that a watch's sparse readings and a strap's beats look alike."""
 
 import math
-from itertools import pairwise
+from operator import sub
 
 import numpy as np
-from numpy.typing import NDArray
 
 from edgesleep.checkpoint import Stateful
 from edgesleep.samples import Chunk, Floats, HeartRate
-from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.intervals import Beats
 from edgesleep.signals.sample_buffer import LATE
 
@@ -28,13 +26,15 @@ class Pace(Stateful):
         self.last_bpm = 0.0
         self.steps_s: list[float] = []  # the longest wait for a reading, in the last three epochs with any
 
-    def update(self, chunk: Chunk) -> None:
-        good = _plausible(chunk)
-        time = [self.last_s, *chunk.time[good].tolist()]
-        if steps_s := [b - a for a, b in pairwise(time) if a > -math.inf]:
-            self.steps_s = [*self.steps_s[-2:], max(steps_s)]
-        if good.any():
-            self.last_s, self.last_bpm = time[-1], float(chunk.values[good][-1])
+    def update(self, readings: Chunk) -> None:
+        """Take in an epoch's `plausible` readings."""
+        if not (time := readings.time.tolist()):
+            return
+        if self.last_s > -math.inf:
+            time.insert(0, self.last_s)
+        if len(time) > 1:
+            self.steps_s = [*self.steps_s[-2:], max(map(sub, time[1:], time))]
+        self.last_s, self.last_bpm = time[-1], readings.values.item(-1)
 
     @property
     def step_s(self) -> float:
@@ -51,23 +51,24 @@ class Pace(Stateful):
         return np.array([self.last_bpm]) if stands else None
 
 
-def from_readings(start_s: float, chunk: Chunk, tally: Tally) -> Floats | None:
-    good = _plausible(chunk)
-    tally.drop("heart_rate", "not a number, or out of range", len(good) - good.sum())
-    return _step_means(chunk.time[good] - start_s, chunk.values[good]) if good.any() else None
+def plausible(chunk: Chunk) -> Chunk:
+    """The readings that a heart could have given."""
+    good = [_LOWEST_BPM <= bpm <= _HIGHEST_BPM for bpm in chunk.values.tolist()]
+    return chunk if all(good) else chunk[np.array(good)]
+
+
+def from_readings(start_s: float, readings: Chunk) -> Floats:
+    return _step_means(readings.time - start_s, readings.values)
 
 
 def from_beats(start_s: float, beats: Beats) -> Floats:
-    return 60_000 / _step_means(beats.time[beats.first :] - start_s, beats.rr_ms[beats.first :])
-
-
-def _plausible(chunk: Chunk) -> NDArray[np.bool_]:
-    return (chunk.values >= _LOWEST_BPM) & (chunk.values <= _HIGHEST_BPM)
+    time = np.maximum(beats.time[beats.first :] - start_s, 0)
+    return 60_000 / _step_means(time, beats.rr_ms[beats.first :])
 
 
 def _step_means(time: Floats, values: Floats) -> Floats:
     """The mean of each step that has any value."""
-    step = (np.maximum(time, 0) / _STEP_S).astype(np.intp)
-    count = np.bincount(step)
+    step = (time / _STEP_S).astype(np.intp)
+    total, count = np.bincount(step, values), np.bincount(step)
     filled = count.nonzero()
-    return np.bincount(step, values)[filled] / count[filled]
+    return total[filled] / count[filled]

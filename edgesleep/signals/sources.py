@@ -3,8 +3,6 @@
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import numpy as np
-
 from edgesleep.checkpoint import Stateful
 from edgesleep.samples import EPOCH_S, Chunk, Floats
 from edgesleep.signals import breathing, heart_rate
@@ -16,7 +14,6 @@ from edgesleep.signals.ecg import shape_of
 from edgesleep.signals.edr import AreaHistory
 from edgesleep.signals.epochs import RawEpoch
 from edgesleep.signals.intervals import Beats, IntervalCleaner
-from edgesleep.signals.sample_buffer import LATE
 from edgesleep.signals.stubs import Stubs
 from edgesleep.signals.waveform import Waveform, evenly_sampled
 from edgesleep.signals.wear import Evidence, Wear
@@ -38,7 +35,6 @@ SOURCES: dict[str, tuple[str, ...]] = {
 # Shares of an epoch with a credible heartbeat.
 _GOOD_ECG = 0.8  # below this a sensor's own intervals, if it sends any, are the better choice
 _NO_ECG = 0.1
-_NOTHING: Floats = np.empty(0)
 _WAVES = ("eeg", "eog", "emg", "respiration")
 _ONLY_FOR = {"areas": {"edr", "respiration"}, "belt": {"respiration"}}  # steps, and the signals they serve
 
@@ -68,6 +64,9 @@ class Sources(Stateful):
     def __init__(self, wanted: Iterable[str], tally: Tally) -> None:
         self._wanted = frozenset(wanted)
         self._read = {source for signal in self._wanted for source in SOURCES[signal]}
+        self._waves = [name for name in _WAVES if name in self._read]
+        self._reads_heart = not self._wanted.isdisjoint(("rr", "heart_rate"))
+        self._reads_chest = not self._wanted.isdisjoint(("ecg", "edr", "respiration"))
         self._tally = tally
         self.resampler = Resampler(tally)
         self.counter = ActivityCounter()
@@ -96,32 +95,41 @@ class Sources(Stateful):
     def _signals(self, epoch: RawEpoch, detection: Detection | None) -> dict[str, Any] | None:
         start_s = epoch.number * EPOCH_S
         raw = {signal: chunk for signal, chunk in epoch.chunks.items() if signal in self._read}
-        standing = self._paced(epoch, raw)
+        readings, standing = self._paced(epoch, raw)
         xyz, counts = self._motion(start_s, raw)
-        beats, bpm = self._heart(start_s, raw, detection)
-        bpm = standing if bpm is None else bpm
-        evidence = _evidence(epoch, detection, standing is not None, counts, xyz)
-        waves = {name: evenly_sampled(raw[name], self._tally) for name in _WAVES if name in raw}
-        # A loose ECG lead says nothing about the other electrodes, or a belt.
-        if not self.wear.is_worn(evidence) and not any(waves.values()):
+        found: dict[str, Any] = {"acceleration": xyz, "counts": counts}
+        if self._reads_heart:
+            beats, bpm = self._heart(start_s, raw.get("rr"), detection, readings)
+            found["rr"], found["heart_rate"] = beats, standing if bpm is None else bpm
+        worn = self.wear.is_worn(_evidence(epoch, detection, standing is not None, counts, xyz))
+        for name in self._waves:
+            if name in raw and (wave := evenly_sampled(raw[name], self._tally)):
+                # A loose ECG lead says nothing about the other electrodes, or a belt.
+                found[name], worn = wave, True
+        if not worn:
             return None
-        found = {"acceleration": xyz, "counts": counts, "rr": beats, "heart_rate": bpm, **waves}
-        found |= self._chest(start_s, epoch.chunks.get("ecg"), detection, waves.get("respiration"))
+        if self._reads_chest:
+            found |= self._chest(start_s, epoch.chunks.get("ecg"), detection, found.get("respiration"))
         found = {name: value for name, value in found.items() if value is not None and name in self._wanted}
-        sent = derivable(raw) & self._wanted
-        if self.stubs.is_stub(epoch, raw, sent, found.keys(), LATE * self.pace.step_s):
+        expected = self.stubs.before or derivable(raw) & self._wanted
+        if self.stubs.is_stub(epoch, raw, expected, found.keys(), self.pace):
             self._tally.drop("heart_rate", "too few samples in the epoch", len(raw.get("heart_rate", ())))
             return {}
         return found
 
-    def _paced(self, epoch: RawEpoch, raw: dict[str, Chunk]) -> Floats | None:
-        """The heart rate that stands in an epoch with no reading. Too sparse readings leave ``raw``."""
-        if "heart_rate" not in epoch.chunks:
-            return self.pace.standing((epoch.number + 1) * EPOCH_S)
-        self.pace.update(epoch.chunks["heart_rate"])
+    def _paced(self, epoch: RawEpoch, raw: dict[str, Chunk]) -> tuple[Chunk | None, Floats | None]:
+        """The readings to use, or the one that stands in an epoch without. Too sparse ones leave ``raw``."""
+        sent = epoch.chunks.get("heart_rate")
+        if sent is None:
+            return None, self.pace.standing((epoch.number + 1) * EPOCH_S)
+        readings = heart_rate.plausible(sent)
+        self.pace.update(readings)
         if self.pace.too_slow:
             self._tally.drop("heart_rate", heart_rate.TOO_SPARSE, len(raw.pop("heart_rate", ())))
-        return None
+        if "heart_rate" not in raw:
+            return None, None
+        self._tally.drop("heart_rate", "not a number, or out of range", len(sent) - len(readings))
+        return readings, None
 
     def _motion(self, start_s: float, raw: dict[str, Chunk]) -> tuple[Floats | None, float | None]:
         xyz = self.resampler.update(start_s, raw["acceleration"]) if "acceleration" in raw else None
@@ -131,20 +139,16 @@ class Sources(Stateful):
         return xyz, counts
 
     def _heart(
-        self, start_s: float, raw: dict[str, Chunk], detection: Detection | None
+        self, start_s: float, intervals: Chunk | None, detection: Detection | None, readings: Chunk | None
     ) -> tuple[Beats | None, Floats | None]:
-        if self._wanted.isdisjoint(("rr", "heart_rate")):
-            return None, None
-        intervals = raw.get("rr")
         if detection and (detection.quality >= _GOOD_ECG or not intervals):
             intervals = detection.intervals
         beats = self.cleaner.update(start_s, intervals) if intervals else None
-        bpm = (
-            heart_rate.from_readings(start_s, raw["heart_rate"], self._tally) if "heart_rate" in raw else None
-        )
-        if bpm is None and beats is not None and "heart_rate" in self._wanted:
-            bpm = heart_rate.from_beats(start_s, beats)
-        return beats, bpm
+        if readings:
+            return beats, heart_rate.from_readings(start_s, readings)
+        if beats is not None and "heart_rate" in self._wanted:
+            return beats, heart_rate.from_beats(start_s, beats)
+        return beats, None
 
     def _chest(
         self, start_s: float, ecg: Chunk | None, detection: Detection | None, belt: Waveform | None
@@ -164,12 +168,15 @@ def _evidence(
     epoch: RawEpoch, detection: Detection | None, standing: bool, counts: float | None, xyz: Floats | None
 ) -> Evidence:
     """A sensor's contact and pulse count, whichever signals the models read."""
-    contact, bpm, rr_ms = (
-        epoch.chunks[name].values if name in epoch.chunks else _NOTHING
-        for name in ("contact", "heart_rate", "rr")
-    )
-    pulse = standing or bool((bpm > 0).any() or (rr_ms > 0).any())
-    return Evidence(contact, _has_beats(detection), pulse, bpm, rr_ms, counts, xyz, silent=not epoch.chunks)
+    chunks = epoch.chunks
+    contact = chunks["contact"].values.tolist() if "contact" in chunks else []
+    bpm, rr_ms = _positive(chunks.get("heart_rate")), _positive(chunks.get("rr"))
+    pulse = standing or bool(bpm or rr_ms)
+    return Evidence(contact, _has_beats(detection), pulse, bpm, rr_ms, counts, xyz, silent=not chunks)
+
+
+def _positive(chunk: Chunk | None) -> list[float]:
+    return [] if chunk is None else [value for value in chunk.values.tolist() if value > 0]
 
 
 def _has_beats(detection: Detection | None) -> bool | None:

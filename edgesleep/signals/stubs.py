@@ -1,10 +1,12 @@
 """Epochs that the data stops or resumes in, which must not be left to a lesser model."""
 
-from collections.abc import Mapping, Set
+from collections.abc import Iterable, Mapping, Set
 
 from edgesleep.checkpoint import Stateful
 from edgesleep.samples import EPOCH_S, Chunk
 from edgesleep.signals.epochs import RawEpoch
+from edgesleep.signals.heart_rate import Pace
+from edgesleep.signals.sample_buffer import LATE
 
 _EDGE_S = 3.0  # samples this near to an epoch's edge reach it; the slowest heart beats more often
 _MOST_IN_A_ROW = 2  # one as the data stops and one as it resumes; after that, this is all there is
@@ -24,24 +26,24 @@ class Stubs(Stateful):
         self.in_a_row = 0
 
     def is_stub(
-        self, epoch: RawEpoch, raw: Mapping[str, Chunk], sent: Set[str], usable: Set[str], pace_s: float
+        self, epoch: RawEpoch, raw: Mapping[str, Chunk], expected: Iterable[str], usable: Set[str], pace: Pace
     ) -> bool:
-        """``sent`` are the signals that ``raw`` might have given. Heart rate is read each ``pace_s``."""
+        """``expected`` are the signals of `before`, or at first those that ``raw`` might have given."""
         if not usable:
             self.in_a_row = 0
             return False
-        lesser = not usable >= set(self.before or sent)
-        counted = "counts" in raw and "counts" in usable  # a count covers the time after its stamp
-        settled = bool(raw) and self.in_a_row >= _MOST_IN_A_ROW
-        if lesser and not (counted or settled or _spanned(epoch, raw, pace_s)):
-            self.in_a_row += 1
-            return True
+        if not usable >= set(expected):
+            counted = "counts" in raw and "counts" in usable  # a count covers the time after its stamp
+            settled = bool(raw) and self.in_a_row >= _MOST_IN_A_ROW
+            if not (counted or settled or _spanned(epoch, raw, LATE * pace.step_s)):
+                self.in_a_row += 1
+                return True
         self.before, self.in_a_row = sorted(usable), 0
         return False
 
 
 def _spanned(epoch: RawEpoch, raw: Mapping[str, Chunk], pace_s: float) -> bool:
-    """Whether samples of any signal reach the epoch's start, and its end."""
+    """Whether samples of any signal reach both edges of the epoch. Heart rate is read each ``pace_s``."""
     start_s, starts, ends = epoch.number * EPOCH_S, False, False
     for signal, chunk in raw.items():
         if signal == "heart_rate" and not epoch.pulse_goes_on:  # readings cover no time of their own

@@ -1,6 +1,7 @@
 """Telling a sensor on the table from a sleeper who lies still."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,16 +22,20 @@ _FROZEN_BEFORE_SILENCE_EPOCHS = 14  # a Verity Sense switches off 10 min after i
 _SAME_RATE = 0.05
 
 
-@dataclass(frozen=True)
-class Evidence:
-    """What one epoch shows. None, or empty, where the sensor does not say."""
+class Evidence(NamedTuple):
+    """What one epoch shows. None, or empty, where the sensor does not say.
 
-    contact: Floats
+    The samples are plain floats, since there are too few of them for NumPy to pay.
+    """
+
+    contact: Sequence[float]
     ecg_beats: bool | None
     pulse: bool
     """Whether one is reported, or a slow sensor's last one still stands."""
-    bpm: Floats
-    rr_ms: Floats
+    bpm: Sequence[float]
+    """The readings above 0."""
+    rr_ms: Sequence[float]
+    """The intervals above 0."""
     counts: float | None
     xyz: Floats | None
     silent: bool
@@ -47,12 +52,10 @@ class Doubt(Stateful):
         self.in_a_row = 0  # of the latest samples
 
     def update(self, seen: Evidence, moved: bool) -> None:
-        said = seen.contact[seen.contact >= 0]
-        doubts = (said > 0) & (said < CANNOT_TELL)
-        if len(said):
-            others = np.flatnonzero(~doubts)
-            self.in_a_row = len(said) - 1 - int(others[-1]) if len(others) else self.in_a_row + len(said)
-            self.still_epochs = self.still_epochs + (not moved) if doubts.mean() > 0.5 else 0
+        if doubts := [0 < said < CANNOT_TELL for said in seen.contact if said >= 0]:
+            for doubt in doubts:
+                self.in_a_row = self.in_a_row + 1 if doubt else 0
+            self.still_epochs = self.still_epochs + (not moved) if sum(doubts) > len(doubts) / 2 else 0
         elif seen.pulse:
             self.still_epochs = self.in_a_row = 0
 
@@ -71,19 +74,21 @@ class FrozenPulse(Stateful):
         self.readings = 0  # at most one an epoch
 
     def update(self, seen: Evidence, alive: bool) -> None:
-        bpm = seen.bpm[seen.bpm > 0]
-        if alive or (bpm != self.bpm).any() or self._has_beats(seen.rr_ms, read=bool(len(bpm))):
+        bpm = seen.bpm
+        if alive or bpm.count(self.bpm) < len(bpm) or self._has_beats(seen.rr_ms, read=bool(bpm)):
             self.epochs = self.readings = 0
         elif seen.pulse:
             self.epochs += 1
-            self.readings += bool(len(bpm))
-        if len(bpm):
-            self.bpm = float(bpm[-1])
+            self.readings += bool(bpm)
+        if bpm:
+            self.bpm = bpm[-1]
 
-    def _has_beats(self, rr_ms: Floats, read: bool) -> bool:
+    def _has_beats(self, rr_ms: Sequence[float], read: bool) -> bool:
         """Intervals that vary, and bear out any rate read, are a steady heart's, such as a paced one."""
-        rr_ms = rr_ms[(rr_ms > 0) & (rr_ms < 60_000)]
-        if not self.bpm or len(rr_ms) < 2 or rr_ms.min() == rr_ms.max():
+        if not self.bpm:
+            return False
+        rr_ms = [rr for rr in rr_ms if rr < 60_000]
+        if len(set(rr_ms)) < 2:
             return False
         return not read or abs(float(np.median(rr_ms)) * self.bpm / 60_000 - 1) < _SAME_RATE
 
@@ -102,7 +107,7 @@ class Wear(Stateful):
         self.frozen = FrozenPulse()
 
     def is_worn(self, seen: Evidence) -> bool:
-        on_skin = _on_skin(seen.contact)
+        on_skin = _on_skin(seen.contact) if seen.contact else None
         sure = bool(seen.ecg_beats or on_skin)
         moved = bool(seen.counts) or (not sure and seen.xyz is not None and _varies(seen.xyz))
         self.doubt.update(seen, moved or sure)
@@ -126,9 +131,9 @@ class Wear(Stateful):
 
 
 def _varies(xyz: Floats) -> bool:
-    return bool(xyz.T.copy().var(axis=1).max() > _STILL_G**2)
+    return bool(xyz.var(axis=0).max() > _STILL_G**2)
 
 
-def _on_skin(contact: Floats) -> bool | None:
-    on, off = np.count_nonzero(contact > CANNOT_TELL), np.count_nonzero(contact == 0)
-    return bool(on >= off) if on or off else None
+def _on_skin(contact: Sequence[float]) -> bool | None:
+    on, off = sum(said > CANNOT_TELL for said in contact), contact.count(0)
+    return on >= off if on or off else None
