@@ -31,6 +31,7 @@ _COMMANDS = (
     "report",
     "nights",
     "export",
+    "firmware",
 )
 # The extra that supplies each optional import.
 _EXTRAS = {
