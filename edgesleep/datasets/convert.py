@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import zipfile
 import zlib
@@ -13,6 +14,7 @@ from typing import Literal
 
 from edgesleep.datasets.known import (
     CREDIT_FILE,
+    DATASETS,
     DESCRIPTION_FILE,
     SUMS_FILE,
     PublicDataset,
@@ -42,6 +44,20 @@ def cohort_folders(dataset: PublicDataset, cohort: Path) -> dict[str, Path]:
     return {dataset.name: cohort} | {
         name: cohort.parent / name for name in dataset.cohorts if name != dataset.name
     }
+
+
+def conversion_advice(source: Path) -> str:
+    """How to make a cohort of ``source``, if it is a copy of a dataset as that is published."""
+    for dataset in DATASETS.values():
+        if source.is_dir():
+            archived = bool(dataset.archive) and (source / dataset.archive).is_file()
+            found = archived or bool(_nights(dataset, source))
+        else:
+            found = source.name == dataset.archive and source.is_file()
+        if found:
+            command = f"edgesleep datasets convert {dataset.name} {shlex.quote(str(source))} --output DIR"
+            return f"it is {dataset.name} as published: run `{command}`, then give DIR/{dataset.name}"
+    return ""
 
 
 def convert(dataset: PublicDataset, source: Path, cohort: Path) -> Iterator[Outcome]:

@@ -1,4 +1,5 @@
 import io
+import shlex
 import zipfile
 from functools import cache
 
@@ -121,3 +122,17 @@ def test_a_bad_time_is_named_by_its_place_in_the_archive(tmp_path, capsys):
     lay_out(tmp_path, {"MMASH.zip": zipped(user(nights="0,1,late,2,01:00\n"))})
     assert convert(tmp_path, tmp_path / "out") == 1
     assert "MMASH.zip/user_1/sleep.csv, line 2: 'late' is not a time of day" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("command", "given"),
+    [("evaluate", "my copy/DataPaper"), ("train", "my copy"), ("train", "MMASH.zip"), ("evaluate", ".")],
+)
+def test_training_on_the_published_files_names_the_conversion(command, given, tmp_path, monkeypatch, capsys):
+    files = {"DataPaper/user_1/RR.csv": b",ibi_s,day,time\n0,1.0,1,10:00:00\n0,1.0,1,10:00:01\n"}
+    lay_out(tmp_path / "my copy", files)
+    (tmp_path / "MMASH.zip").write_bytes(zipped(files))
+    monkeypatch.chdir(tmp_path)
+    assert main([command, given, *(["--output", "m.onnx"] if command == "train" else [])]) == 1
+    advised = capsys.readouterr().err.split("`")[1]
+    assert shlex.split(advised) == ["edgesleep", "datasets", "convert", "mmash", given, "--output", "DIR"]

@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 from edgesleep.cli.options import reading
 from edgesleep.cli.terminal.messages import note
 from edgesleep.datasets.known import credit_of, description_of
+from edgesleep.errors import RecordingError, TrainingError
 from edgesleep.features.registry import expand
+from edgesleep.recording import Recording
 from edgesleep.stages import CLASSES
 
 if TYPE_CHECKING:
@@ -85,9 +87,22 @@ def read(args: argparse.Namespace) -> "Cohorts":
     check_names([cohort.name for cohort in cohorts])
     if args.leave_out == "cohort":
         check_cohort_folds(cohorts, args.folds)
-    return {
-        cohort: reading.read_cohort(path, args) for cohort, path in zip(cohorts, args.cohorts, strict=True)
-    }
+    return {cohort: _recordings(path, args) for cohort, path in zip(cohorts, args.cohorts, strict=True)}
+
+
+def _recordings(path: Path, args: argparse.Namespace) -> list[Recording]:
+    """A cohort's recordings. A public dataset that is of no use until it is converted is refused as that."""
+    from edgesleep.datasets.convert import conversion_advice
+
+    try:
+        recordings = reading.read_cohort(path, args)
+    except RecordingError as error:
+        if advice := conversion_advice(path):
+            raise RecordingError(f"{error}; {advice}") from None
+        raise
+    if not any(night.hypnogram() for night in recordings) and (advice := conversion_advice(path)):
+        raise TrainingError(f"{path}: no recording has a hypnogram; {advice}")
+    return recordings
 
 
 def load(
