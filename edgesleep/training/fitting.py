@@ -1,6 +1,6 @@
 """Fit both heads of a model: selection, scaling, classifier, prior, calibration and thresholds."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,6 +19,7 @@ from edgesleep.training.pooling import balanced
 from edgesleep.training.prior import Prior, fit_prior
 from edgesleep.training.recipe import TRANSFER, Recipe
 from edgesleep.training.selection import selector_for
+from edgesleep.training.selection.base import Sample
 from edgesleep.training.transfer import MOST_FEATURES, Transfer
 
 HEADS: Mapping[str, Callable[[str], bool]] = {
@@ -49,26 +50,48 @@ def _fit_in_bed(dataset: Dataset, recipe: Recipe, read_anyway: Sequence[str] = (
             f"but cohort {dataset.name} has {counts[lacking]} of {dataset.classes[lacking]}"
         )
     if not known.all():
-        return _fit_known_stages(dataset, recipe, known)
+        return _fit_known_stages(dataset, recipe, known, read_anyway)
     dataset = balanced(dataset)
     if recipe.selector == TRANSFER:
         return _fit_transfer(dataset, recipe, read_anyway)
     prior, log_odds, timed = _fit_prior(dataset)
     candidates, template = with_distance(dataset)
     heads = {
-        head: _fit_head(candidates.columns(_usable(candidates, head)), log_odds, timed, recipe)
-        for head in HEADS
+        head: _fit_head(candidates.columns(chosen), ranking, log_odds, timed, recipe)
+        for head, chosen, ranking in _select(candidates, log_odds, recipe)
     }
     used = {name for head in heads.values() for name in inputs(head.features)}
     features = tuple(name for name in dataset.features if name in used)
     return Fitted(recipe, features, heads, prior, template if DISTANCE in used else None)
 
 
-def _usable(dataset: Dataset, head: str) -> list[str]:
-    usable = list(filter(HEADS[head], dataset.varying()))
-    if not usable:
-        raise TrainingError(f"cohort {dataset.name}: every {head} feature is constant or missing")
+def _usable(dataset: Dataset) -> dict[str, list[str]]:
+    """The candidates of each head."""
+    varying = dataset.varying()
+    usable = {head: list(filter(may_use, varying)) for head, may_use in HEADS.items()}
+    for head, names in usable.items():
+        if not names:
+            raise TrainingError(f"cohort {dataset.name}: every {head} feature is constant or missing")
     return usable
+
+
+def _select(dataset: Dataset, log_odds: Floats, recipe: Recipe) -> Iterator[tuple[str, list[str], list[str]]]:
+    """Each head, the features that it keeps, and those that the selector ranked for it."""
+    usable, sample = _usable(dataset), None
+    for head, names in usable.items():
+        if not (make := selector_for(recipe.selector, names)):
+            yield head, names, []
+            continue
+        sample = sample or Sample.of(
+            dataset.filled(),
+            dataset.labels,
+            dataset.subjects,
+            np.pad(log_odds, [(0, 0), (1, 0)]),
+            recipe.max_features,
+        )
+        selector = make().fit_sample(sample.columns(np.flatnonzero(np.isin(dataset.features, names))))
+        kept = selector.get_support(indices=True)
+        yield head, [names[column] for column in kept], [names[column] for column in selector.ranking_order_]
 
 
 def _fit_transfer(dataset: Dataset, recipe: Recipe, read_anyway: Sequence[str]) -> Fitted:
@@ -76,9 +99,9 @@ def _fit_transfer(dataset: Dataset, recipe: Recipe, read_anyway: Sequence[str]) 
     staged = dataset.in_stages(3) if len(dataset.classes) == 2 and len(dataset.stages) else dataset
     hides_stages = staged is not dataset and all((staged.labels == k).sum() >= LEAST_EPOCHS for k in (1, 2))
     # The Itakura distance needs a template, which no portable model has.
-    portable = [name for name in _usable(dataset, "final") if name not in TERMS]
+    portable = [name for name in _usable(dataset)["final"] if name not in TERMS]
     dataset = (staged if hides_stages else dataset).columns(portable)
-    allowed = {head: np.isin(dataset.features, _usable(dataset, head)) for head in HEADS}
+    allowed = {head: np.isin(dataset.features, names) for head, names in _usable(dataset).items()}
     method = Transfer(dataset)
     first = [dataset.features.index(name) for name in read_anyway if name in dataset.features]
     chosen = method.choose(first or method.best(allowed["provisional"]), recipe.max_features or MOST_FEATURES)
@@ -110,11 +133,12 @@ def _fit_prior(dataset: Dataset) -> tuple[Prior, Floats, Bools]:
     return prior, np.where(timed[:, None], prior.at(dataset.epochs), flat.log_odds), timed
 
 
-def _fit_known_stages(dataset: Dataset, recipe: Recipe, known: Bools) -> Fitted:
+def _fit_known_stages(dataset: Dataset, recipe: Recipe, known: Bools, read_anyway: Sequence[str]) -> Fitted:
     """A model of all the classes, which never calls a sleep stage that it has not seen."""
     seen = dataset.rows(known[dataset.labels])
     classes = tuple(np.array(dataset.classes)[known].tolist())
-    fitted = fit(replace(seen, labels=(known.cumsum() - 1)[seen.labels], classes=classes), recipe)
+    seen = replace(seen, labels=(known.cumsum() - 1)[seen.labels], classes=classes)
+    fitted = _fit_in_bed(seen, recipe, read_anyway)
     heads = {
         title: replace(
             h, with_prior=h.with_prior.widened(known), without_prior=h.without_prior.widened(known)
@@ -124,20 +148,11 @@ def _fit_known_stages(dataset: Dataset, recipe: Recipe, known: Bools) -> Fitted:
     return replace(fitted, heads=heads)
 
 
-def _fit_head(dataset: Dataset, log_odds: Floats, timed: Bools, recipe: Recipe) -> Head:
-    ranking: tuple[str, ...] = ()
-    if make := selector_for(recipe.selector, dataset.features):
-        selector = make().fit(
-            dataset.filled(),
-            dataset.labels,
-            groups=dataset.subjects,
-            log_prior=np.pad(log_odds, [(0, 0), (1, 0)]),
-            max_features=recipe.max_features,
-        )
-        ranking = tuple(dataset.features[column] for column in selector.ranking_order_)
-        dataset = dataset.columns([dataset.features[column] for column in selector.get_support(indices=True)])
+def _fit_head(
+    dataset: Dataset, ranking: Sequence[str], log_odds: Floats, timed: Bools, recipe: Recipe
+) -> Head:
     classifier, values, labels = CLASSIFIERS[recipe.classifier], dataset.values, dataset.labels
     estimator = classifier.make().fit(values, labels)
     scores = held_out_scores(classifier, dataset) if classifier.overfits else estimator.scores(values)
     with_prior = calibrate(np.hstack([scores, log_odds])[timed], labels[timed])
-    return Head(dataset.features, estimator, with_prior, calibrate(scores, labels), ranking)
+    return Head(dataset.features, estimator, with_prior, calibrate(scores, labels), tuple(ranking))

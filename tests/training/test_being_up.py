@@ -1,14 +1,19 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import edgesleep
 from edgesleep import Counts, Recording
+from edgesleep.stages import CLASSES
 from edgesleep.training.dataset import Cohort
 from edgesleep.training.evaluation.validation import predict
 from edgesleep.training.export import export
 from edgesleep.training.fitting import fit
 from edgesleep.training.loading import load_cohorts, load_dataset
+from edgesleep.training.pooling import pool_datasets
 from edgesleep.training.recipe import Recipe
+from tests.training.datasets import CAUSAL, random_dataset
 
 FEATURES = ("log_counts", "log_counts_past2", "log_counts_next2", "moved_past5")
 RECIPE = Recipe("none")
@@ -61,3 +66,18 @@ def test_evaluation_gives_what_the_monitor_gives(fits):
     for final, head in enumerate(("provisional", "final")):
         p_wake = [state.p_wake for state in states if state.final == final]
         np.testing.assert_allclose(predictions[head, "prior_on"].probabilities[:, 0], p_wake, atol=1e-4)
+
+
+@pytest.mark.parametrize("stages", [2, 3])
+def test_features_of_being_up_count_towards_the_cap_though_a_stage_was_never_scored(stages):
+    """The first feature tells being up, and the others wake in bed. No epoch is REM."""
+    bed = random_dataset(CAUSAL[:5], separation=3)
+    bed.values[:, 0] = np.random.default_rng(1).normal(size=len(bed.labels))
+    bed = replace(bed, classes=CLASSES[stages])
+    day = bed.rows(bed.labels == 0)
+    day.values[:, 0] += 50
+    day = replace(day, name="day", sources=(Cohort("day", out_of_bed=True),))
+    fitted = fit(pool_datasets([bed, day]), Recipe("transfer", max_features=2))
+    assert fitted.up.features == (CAUSAL[0],)
+    assert len(fitted.features) == 2
+    assert fitted.classes == CLASSES[stages]

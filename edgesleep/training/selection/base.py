@@ -1,7 +1,8 @@
 """What all selectors share: the checks on their input, and scikit-learn's protocol."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -27,6 +28,49 @@ class Sample:
     subjects: Ints
     log_prior: Floats | None = None
     max_features: int | None = None
+    whole: "tuple[Sample, Ints] | None" = None
+    """The sample of which these are some columns, and which they are."""
+
+    @classmethod
+    def of(
+        cls,
+        values: Floats,
+        labels: Ints,
+        groups: ArrayLike | None,
+        log_prior: Floats | None,
+        max_features: int | None,
+    ) -> Self:
+        """From finite values of any scale, and subjects by any name."""
+        subjects = np.unique([0] if groups is None else groups, return_inverse=True)[1]
+        if not subjects.any():
+            subjects = np.arange(len(labels)) * min(BLOCKS, len(labels)) // len(labels)
+        return cls(standardise(values), labels, subjects, log_prior, max_features)
+
+    def columns(self, keep: Ints) -> Self:
+        """The same with only some features. What is known of each pair is worked out once, for the whole."""
+        if np.array_equal(keep, np.arange(self.values.shape[1])):
+            return self
+        return replace(self, values=self.values[:, keep], whole=(self, keep))
+
+    @cached_property
+    def scatter(self) -> Floats:
+        """The sum of products of each pair of features."""
+        if self.whole:
+            whole, keep = self.whole
+            return whole.scatter[np.ix_(keep, keep)]
+        return self.values.T @ self.values
+
+    @cached_property
+    def rank_correlations(self) -> Floats:
+        """Spearman's correlation of each pair of features; 0 for a constant."""
+        if self.whole:
+            whole, keep = self.whole
+            return whole.rank_correlations[np.ix_(keep, keep)]
+        ranks = mid_ranks(self.values)
+        ranks -= len(ranks) / 2
+        products = ranks.T @ ranks
+        lengths = np.sqrt(products.diagonal()).clip(1e-12)
+        return products / lengths / lengths[:, None]
 
 
 class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
@@ -69,13 +113,14 @@ class Selector(SelectorMixin, BaseEstimator):  # type: ignore[misc]
         if prior is not None and prior.shape != shape:
             raise ValueError(f"log_prior must have shape {shape}, not {prior.shape}")
         check_consistent_length(labels, groups)
-        subjects = np.unique([0] if groups is None else groups, return_inverse=True)[1]
-        if not subjects.any():
-            subjects = np.arange(len(labels)) * min(BLOCKS, len(labels)) // len(labels)
+        return self.fit_sample(Sample.of(values, labels, groups, prior, max_features))
 
-        sample = Sample(standardise(values), labels, subjects, prior, max_features)
+    def fit_sample(self, sample: Sample) -> Self:
+        """`fit` without its checks, for edgesleep's own training, in which both heads share a sample."""
+        self.n_features_in_ = sample.values.shape[1]
         self.ranking_order_, size = self._choose(sample)
-        self.support_ = np.isin(np.arange(values.shape[1]), self.ranking_order_[:size][:max_features])
+        chosen = self.ranking_order_[:size][: sample.max_features]
+        self.support_ = np.isin(np.arange(self.n_features_in_), chosen)
         return self
 
     @abstractmethod

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from edgesleep.samples import Floats
 from edgesleep.training.evaluation.metrics import Ints, confusions, kappa
-from edgesleep.training.selection.base import SHRINKAGE, Sample, Selector, mid_ranks
+from edgesleep.training.selection.base import SHRINKAGE, Sample, Selector
 
 CORRELATION_STEPS = 100  # The paper's step of 0.01.
 _BLOCK_ROWS = 1024  # So few that their scores stay in the processor's cache.
@@ -42,26 +42,17 @@ class MahalSelector(Selector):
         means = np.eye(labels.max() + 1)[labels].T @ values / np.bincount(labels)[:, None]
         # Rounded so that copies of a feature tie exactly.
         self.distances_ = np.ptp(means, axis=0).round(12)
-        self.scores_ = _scores(self.distances_, _rank_correlations(values))
+        self.scores_ = _scores(self.distances_, np.abs(sample.rank_correlations).round(12))
 
         order = np.lexsort((-self.distances_, -self.scores_))
         levels = np.unique(self.scores_[self.scores_ > 0])[::-1]
         # The weakest feature always scores 0, so a lone feature would leave no short-list.
         self.sizes_ = np.array([np.sum(self.scores_ >= level) for level in levels] or [1])
-        weights = _discriminants(values, labels, means, order[: self.sizes_[-1]])[:, self.sizes_ - 1]
+        weights = _discriminants(sample, means, order[: self.sizes_[-1]])[:, self.sizes_ - 1]
         self.kappas_ = kappa(confusions(labels, _classify(values, means, weights, prior), len(means)))
         allowed = self.sizes_ <= (sample.max_features or len(order))
         # If tied scores make even the first too long, it wins and is cut.
         return order, int(self.sizes_[np.where(allowed, self.kappas_, -np.inf).argmax()])
-
-
-def _rank_correlations(values: Floats) -> Floats:
-    """Spearman's correlations, unsigned; 0 for a constant."""
-    ranks = mid_ranks(values)
-    ranks -= len(ranks) / 2
-    products = ranks.T @ ranks
-    lengths = np.sqrt(products.diagonal()).clip(1e-12)
-    return np.abs(products / lengths / lengths[:, None]).round(12)
 
 
 def _scores(distances: Floats, correlations: Floats) -> Floats:
@@ -78,15 +69,16 @@ def _scores(distances: Floats, correlations: Floats) -> Floats:
     return below * (limits > rival[:, None]).sum(axis=1) / (len(levels) * CORRELATION_STEPS)
 
 
-def _discriminants(values: Floats, labels: Ints, means: Floats, ranked: Ints) -> Floats:
+def _discriminants(sample: Sample, means: Floats, ranked: Ints) -> Floats:
     """Step 5: the weights with the first 1, 2, ... ``ranked`` columns, [classes, lengths, columns].
 
     Short-lists are nested, and whitening by a Cholesky factor is triangular. So one factor serves them
     all: a short-list's discriminant is a partial sum over whitened features.
     """
-    within = (values.T @ values - means.T * np.bincount(labels) @ means)[np.ix_(ranked, ranked)] / len(values)
+    sizes = np.bincount(sample.labels)
+    within = (sample.scatter - means.T * sizes @ means)[np.ix_(ranked, ranked)] / sizes.sum()
     pooled = (1 - SHRINKAGE) * within + SHRINKAGE * np.eye(len(ranked))
-    whiten = np.zeros((len(ranked), values.shape[1]))
+    whiten = np.zeros((len(ranked), means.shape[1]))
     whiten[:, ranked] = np.linalg.inv(np.linalg.cholesky(pooled))
     return ((means @ whiten.T)[:, :, None] * whiten).cumsum(axis=1)
 
@@ -99,10 +91,11 @@ def _classify(values: Floats, means: Floats, weights: Floats, log_prior: Floats)
         rows = slice(start, start + _BLOCK_ROWS)
         # Scores are relative to the first class's, which halves the work for two classes.
         best: Floats | float = 0.0
+        called = predicted[:, rows]
         for label in range(1, len(means)):
             score = (weights[label] - weights[0]) @ values[rows].T
             score -= offsets[label] - offsets[0]
             score += log_prior[rows, label] - log_prior[rows, 0]
-            np.copyto(predicted[:, rows], label, where=score > best)
+            np.maximum(called, (score > best) * called.dtype.type(label), out=called)
             best = np.maximum(score, best, out=score)
     return predicted

@@ -1,7 +1,6 @@
 """Seven rankers, two ways to combine them, and Kneedle for the number of features to keep."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -128,7 +127,7 @@ class RankingSelector(Selector):
         varies = sample.values.any(axis=0)
         order = np.flatnonzero(varies)
         if len(order) > 1:
-            order = order[_rank(replace(sample, values=sample.values[:, order]), self.method)]
+            order = order[_rank(sample.columns(order), self.method)]
         order = np.concatenate([order, np.flatnonzero(~varies)])
         self.kappas_ = kappas_along(sample, order)
         return order, knee(self.kappas_) + 1

@@ -1,6 +1,13 @@
 import numpy as np
 import pytest
-from sklearn.metrics import cohen_kappa_score, matthews_corrcoef, recall_score, roc_auc_score, roc_curve
+from sklearn.metrics import (
+    cohen_kappa_score,
+    confusion_matrix,
+    matthews_corrcoef,
+    recall_score,
+    roc_auc_score,
+    roc_curve,
+)
 
 from edgesleep.training.evaluation import metrics
 
@@ -78,3 +85,9 @@ def test_the_interval_resamples_subjects_not_epochs():
     # Kappa is the share of perfect subjects drawn: Binomial(10, 0.5), whose 95 % limits are 2 and 8.
     assert metrics.kappa_interval(np.stack([perfect, chance] * 5)) == pytest.approx((0.2, 0.8))
     assert metrics.kappa_interval(perfect[None]) is None
+
+
+def test_many_confusions_at_once_are_scikit_learns():
+    truth, *predicted = np.random.default_rng(0).integers(3, size=(5, 1003))
+    expected = [confusion_matrix(truth, row, labels=range(4)) for row in predicted]
+    np.testing.assert_array_equal(metrics.confusions(truth, np.array(predicted), 4), expected)

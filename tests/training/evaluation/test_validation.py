@@ -1,3 +1,5 @@
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
@@ -44,3 +46,10 @@ def test_a_fold_without_wake_names_the_subject():
     dataset.labels[dataset.subjects != "s3"] = 1
     with pytest.raises(TrainingError, match=r"with subject s3 left out, .* 0 of W"):
         cross_validate(dataset, Recipe())
+
+
+def test_folds_do_without_the_slow_imports_of_export():
+    code = "import sys, edgesleep.training.text, edgesleep.training.loading; print(*sys.modules)"
+    loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
+    assert "edgesleep.training.evaluation.validation" in loaded.split()
+    assert not {"onnx", "skl2onnx"} & set(loaded.split())

@@ -34,7 +34,7 @@ def papers_scores(x, y):
 
 def papers_classes(x, y, log_prior):
     """Equation 1, with the selector's shrinkage."""
-    means = np.array([x[y == label].mean(axis=0) for label in (0, 1)])
+    means = np.array([x[y == label].mean(axis=0) for label in np.unique(y)])
     pooled = (x - means[y]).T @ (x - means[y]) / len(x)
     inverse = np.linalg.inv((1 - SHRINKAGE) * pooled + SHRINKAGE * np.eye(x.shape[1]))
     distances = np.column_stack([((x - mean) @ inverse * (x - mean)).sum(axis=1) for mean in means])
@@ -75,3 +75,15 @@ def test_one_class_or_a_misshapen_prior_is_refused(sample):
         MahalSelector().fit(x, y * 0)
     with pytest.raises(ValueError, match="log_prior must have shape"):
         MahalSelector().fit(x, y, log_prior=np.zeros((400, 1)))
+
+
+def test_three_classes_and_thousands_of_rows_get_the_papers_kappas():
+    rng = np.random.default_rng(0)
+    y = rng.integers(3, size=2500)
+    x = rng.normal(size=(2500, 6)) @ (np.eye(6) + rng.normal(0, 0.3, (6, 6))) + rng.normal(size=(3, 6))[y]
+    log_prior = rng.normal(size=(2500, 3))
+    selector = MahalSelector().fit(x, y, log_prior=log_prior)
+    z = ((x - x.mean(axis=0)) / x.std(axis=0, ddof=1))[:, selector.ranking_order_]
+    kappas = [cohen_kappa_score(y, papers_classes(z[:, :size], y, log_prior)) for size in selector.sizes_]
+    assert len(kappas) > 2
+    assert selector.kappas_ == pytest.approx(kappas)
