@@ -1,6 +1,5 @@
 """Settings: defaults, overridden by one TOML file, then by the environment, then by flags."""
 
-import difflib
 import math
 import os
 import re
@@ -187,6 +186,8 @@ def load(path: Path | None = None, flags: Mapping[str, Any] | None = None) -> Se
     path = Path(named) if named else user_folder("CONFIG") / "config.toml"
     for name, value in _read(path) if named or path.exists() else ():
         if name not in defaults:
+            import difflib
+
             close = difflib.get_close_matches(name, defaults, 1) or [
                 known for known in defaults if known.rpartition(".")[2] == name.rpartition(".")[2]
             ]

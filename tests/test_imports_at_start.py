@@ -38,5 +38,17 @@ def test_datetimes_and_files_are_scored_without_pandas(tmp_path) -> None:
     assert "pandas" not in loaded_by(f"import datetime, edgesleep as e; {push}; e.score({str(path)!r})")
 
 
-def test_live_loads_no_http_client_without_a_webhook() -> None:
-    assert "urllib3" not in loaded_by("import edgesleep.cli.commands.live_night, edgesleep.outputs.hub")
+def test_live_loads_only_what_the_bedside_needs(tmp_path) -> None:
+    # The mistake in the flag ends it after its imports, and before it looks for Bluetooth.
+    run = f"main(['live', '--lights-off', 'never', '--database', {str(tmp_path / 'nights.db')!r}])"
+    loaded = loaded_by(f"from edgesleep.cli import main; assert {run} == 1")
+    assert {"edgesleep.live.service", "bleak", "sqlalchemy"} <= loaded
+    assert not loaded & {"_hashlib", "_ssl", "alembic", "edgesleep.formats", "river", "scipy", "urllib3"}
+
+
+def test_digests_and_tls_outlast_the_imports_of_live() -> None:
+    code = """from edgesleep.live.free_memory import without_openssl
+with without_openssl(): import asyncio, hashlib
+assert hashlib.sha256(b"abc").hexdigest().startswith("ba7816bf8f01cfea")  # FIPS 180-2, appendix B.1
+import ssl, urllib3; urllib3.util.create_urllib3_context()"""
+    assert "_ssl" in loaded_by(f"exec({code!r})")

@@ -13,7 +13,7 @@ from edgesleep.live.pending import PendingNight
 from edgesleep.live.phone import Phone
 from edgesleep.outputs.figures import Figures
 from edgesleep.outputs.hub import Outputs
-from edgesleep.personal.trends import trends
+from edgesleep.personal.trends import regularity_of
 from edgesleep.samples import EPOCH_S
 from edgesleep.scoring.hindsight import Night
 from edgesleep.store import nights
@@ -95,5 +95,5 @@ def read_last_night(connection: sa.Connection, sleeper: int | None) -> list[Figu
             weeks = [
                 past_night(one) for one in reversed(recent) if 0 <= night.dated - one.dated < _REGULARITY_S
             ]
-            return [replace(figures, regularity_index=trends(weeks)["regularity"]["index"])]
+            return [replace(figures, regularity_index=regularity_of(weeks).index)]
     return []

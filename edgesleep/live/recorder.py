@@ -9,9 +9,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from edgesleep.errors import RecordingError
-from edgesleep.formats.tables.headings import SIGNAL_COLUMNS
-from edgesleep.formats.tables.writer import heading, lines
-from edgesleep.samples import Chunk
+from edgesleep.samples import CHUNK_TYPES, Chunk
 from edgesleep.scoring.setup import SETUP_FILE, Setup, read_setup
 
 
@@ -51,6 +49,8 @@ class Recorder:
         return None if self._failed else saved
 
     def add(self, chunks: Iterable[Chunk]) -> None:
+        from edgesleep.formats.tables.writer import heading, lines  # it brings the readers, and 1 MB
+
         if self._failed:
             return
         with self._guard():
@@ -71,7 +71,7 @@ class Recorder:
                 self._write_setup(replace(setup, **changes))
 
     def _cut_back(self) -> None:
-        for signal in SIGNAL_COLUMNS:
+        for signal in CHUNK_TYPES:
             path = self._folder / f"{signal}.csv"
             if signal not in self._sizes:
                 path.unlink(missing_ok=True)

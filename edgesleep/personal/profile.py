@@ -1,7 +1,6 @@
 """A sleeper's profile, its stored format, and learning from marks how far it moves a model's score."""
 
 import functools
-import hashlib
 import json
 from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import asdict, dataclass, field
@@ -69,6 +68,8 @@ class Profile:
 @functools.lru_cache(maxsize=32)  # a server makes a monitor for every upload
 def build(model: Model) -> str:
     """A name that changes when the model is retrained: a digest of its metadata and of one answer."""
+    import hashlib  # here, since it loads OpenSSL, which takes 4 MB from a device that only has a `Monitor`
+
     answers = [model.predict(head, np.zeros((1, len(model.features))), None) for head in HEADS]
     probe = [[round(p[0, 0], 4), round(threshold.flat[0], 6)] for p, threshold in answers]
     digest = hashlib.sha256(json.dumps([model.metadata, probe], sort_keys=True).encode())

@@ -61,7 +61,7 @@ def trends(
         ],
         "naps": [_shown(night) for night in nights if night.nap],
         "averages": _averages(full),
-        "regularity": asdict(_regularity(nights)) | {"least_pairs": regularity.LEAST_PAIRS},
+        "regularity": asdict(regularity_of(nights)) | {"least_pairs": regularity.LEAST_PAIRS},
         "goal": None
         if goal_min is None
         else {"sleep_min": goal_min, "met": sum(total >= goal_min for total in slept), "of": len(slept)},
@@ -125,7 +125,8 @@ def _averages(nights: Sequence[PastNight]) -> dict[str, Any]:
     return averages
 
 
-def _regularity(nights: Sequence[PastNight]) -> regularity.Regularity:
+def regularity_of(nights: Sequence[PastNight]) -> regularity.Regularity:
+    """Of those nights and naps that have a place on the clock."""
     placed = [(night.start.timestamp(), night) for night in nights if night.start]
     return regularity.regularity(
         [at + night.midpoint_s for at, night in placed if night.midpoint_s is not None and not night.nap],

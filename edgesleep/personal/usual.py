@@ -4,8 +4,6 @@ import math
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from river import stats, utils
-
 LEAST_NIGHTS = 7
 RECENT_NIGHTS = 30
 _DEVIATIONS = 2
@@ -17,6 +15,8 @@ def usual_ranges(values: Iterable[float | None]) -> Iterator[tuple[float, float]
 
     It is the mean and two standard deviations either way, of logarithms, because RMSSD is skewed.
     """
+    from river import stats, utils  # here, so that `live` does not pay 5 MB for it
+
     recent: Any = utils.Rolling(stats.Var, window_size=RECENT_NIGHTS)  # it passes on Var's attributes
     count = 0
     for value in values:

@@ -40,7 +40,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    from edgesleep.live.free_memory import without_openssl
+
     # Imported late, so that other commands do not pay for asyncio and bleak.
-    from edgesleep.cli.commands.live_night import score_nights
+    with without_openssl():
+        from edgesleep.cli.commands.live_night import score_nights
 
     score_nights(args)
