@@ -170,7 +170,7 @@ class OpenNight:
     def take(self, event: Event) -> list[State]:
         states = self._gather(self.live.take(event))
         if states and not self.risen:
-            self.risen = has_risen(list(self.entries.values()), Told(self.pending.told_now("bedtime_s")))
+            self.risen = has_risen(self.entries.values(), Told(self.pending.told_now("bedtime_s")))
         return states
 
     def tell(self, **times_s: float) -> None:

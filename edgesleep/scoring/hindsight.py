@@ -8,7 +8,7 @@ from datetime import datetime
 import numpy as np
 
 from edgesleep.samples import EPOCH_S, Floats
-from edgesleep.scoring.timeline import MINUTE, Bools, Mark, Timeline, runs
+from edgesleep.scoring.timeline import MINUTE, Bools, Mark, Timeline, ends_at_rest, runs
 from edgesleep.scoring.tracing import Entry
 from edgesleep.stages import WAKE
 from edgesleep.states import State, StateName
@@ -99,8 +99,11 @@ def review(entries: Iterable[Entry], told: Told | None = None) -> Night:
 
 def has_risen(entries: Iterable[Entry], told: Told | None = None) -> bool:
     """Whether a night or a nap is over: the person has slept, and is now up or gone, and has been a while."""
-    told = told or Told()
-    line = Timeline.of(entries, told.marks)
+    told, latest = told or Told(), {entry.state.epoch: entry for entry in entries}
+    # `live` asks at every epoch. Two quiet minutes leave the last five short of their share.
+    if told.rising_s is None and not told.marks and ends_at_rest(latest, 2 * MINUTE):
+        return False
+    line = Timeline.of(latest.values(), told.marks)
     if told.rising_s is not None:
         return told.rising_s <= (line.origin + len(line)) * EPOCH_S
     asleep, away = line.asleep & ~line.about, (line.about | line.gone)[-_RISEN:]

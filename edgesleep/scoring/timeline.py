@@ -1,6 +1,6 @@
 """What each epoch shows in hindsight: asleep, awake, up and about, or a sensor on a table."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Protocol, Self, TypeAlias
@@ -160,6 +160,25 @@ class Timeline:
             both = stirring[max(first - _EDGE, 0) : first].any() and stirring[stop : stop + _EDGE].any()
             out[first:stop] = both and stop - first <= longest
         return out
+
+
+def ends_at_rest(latest: Mapping[int, Entry], length: int) -> bool:
+    """A quick look at the last epochs, up to 3 minutes of them: True only if none is `about` or `gone`.
+
+    Whatever the earlier ones show, none of these was on a table: that takes a later sign.
+    """
+    last, pulses = max(latest, default=0), []
+    for entry in map(latest.get, range(last, last - length, -1)):
+        if entry is None or entry.state.state not in ("sleep", "wake") or entry.up:
+            return False
+        if entry.up is False:
+            continue
+        if entry.counts is None:
+            pulses.append(entry.bpm or 0.0)
+        elif entry.counts and entry.state.state == "wake":
+            return False
+    # The usual rate in sleep is no slower than the slowest of all.
+    return not pulses or max(pulses) / min(e.bpm or np.inf for e in latest.values()) < _FAST
 
 
 def runs(mask: Bools) -> list[list[int]]:

@@ -223,3 +223,19 @@ def test_traced_states_carry_the_same_as_those_played():
     replay = Replay(Recording("hour", [Counts(np.arange(20) * 30, [400] * 20)]), print, trace=True)
     played = [Entry.of(state) for states in replay.play() for state in states]
     assert [Entry.of(entry.state) for entry in replay.entries()] == played
+
+
+@pytest.mark.parametrize("counts", [True, False])
+def test_the_quick_look_at_the_last_epochs_never_changes_the_answer(counts, monkeypatch):
+    ends = [f"{kind}{length}" for kind in KINDS for length in (1, 1.5, 2)]
+    nights = [entries(f"S60 {away}70 {end}", counts=counts) for away in "UMFX" for end in ends]
+    quick = list(map(has_risen, nights))
+    monkeypatch.setattr("edgesleep.scoring.hindsight.ends_at_rest", lambda *_: False)
+    assert quick == list(map(has_risen, nights))
+    assert set(quick) == {True, False}
+
+
+def test_a_sleeper_needs_no_timeline(monkeypatch):
+    monkeypatch.setattr("edgesleep.scoring.hindsight.Timeline", None)
+    assert not has_risen(entries("U30 S200"))
+    assert not has_risen(entries("M30 S200", counts=False))
