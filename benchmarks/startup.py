@@ -1,10 +1,10 @@
-"""Wall time from the start of a process to its first state.
+"""Wall time from the start of a process to its first state, and to its first final one.
 
 python -m benchmarks.startup
 """
 
+import math
 import os
-import statistics
 import subprocess
 import sys
 import time
@@ -28,7 +28,7 @@ print(edgesleep.Monitor().push(chunk)[0], flush=True)
 """
 
 
-def first_line_s(arguments: list[str], scratch: str) -> float:
+def first_lines_s(arguments: list[str], scratch: str) -> tuple[float, float]:
     # An installed package has its bytecode, and the user's own settings must not count.
     folders = ("PYTHONPYCACHEPREFIX", "XDG_CONFIG_HOME", "XDG_DATA_HOME", "XDG_CACHE_HOME")
     env = (
@@ -40,10 +40,19 @@ def first_line_s(arguments: list[str], scratch: str) -> float:
     ) as process:
         assert process.stdout
         line = process.stdout.readline()
-        elapsed_s = time.perf_counter() - before
+        first_s = time.perf_counter() - before
+        final = any(b'"final": true' in later for later in process.stdout)
+        final_s = time.perf_counter() - before if final else math.nan
         process.kill()
     assert b"p_wake" in line, f"{arguments} printed {line!r}, not a state"
-    return elapsed_s
+    return first_s, final_s
+
+
+def dated_table(motion: Acceleration, path: Path) -> Path:
+    stamps = np.datetime64("2025-03-14T23:00") + (1000 * motion.time).round().astype("m8[ms]")
+    rows = zip(np.datetime_as_string(stamps).tolist(), motion.values.tolist(), strict=True)
+    path.write_text("time,x,y,z\n" + "".join(f"{at},{x:.3f},{y:.3f},{z:.3f}\n" for at, (x, y, z) in rows))
+    return path
 
 
 def main() -> None:
@@ -55,14 +64,19 @@ def main() -> None:
         cases = {
             "A script with `Monitor()`": ["-c", SCRIPT],
             "`edgesleep demo --json`": ["-m", "edgesleep", "demo", "--json"],
+            "`edgesleep replay --json`, one table of 25 Hz with ISO times": [
+                *replay,
+                str(dated_table(motion, Path(scratch, "dated.csv"))),
+            ],
             "`edgesleep replay --json`, 8 h of RR": [*replay, str(write([rr], Path(scratch, "small")))],
             "The same with 25 Hz acceleration": [*replay, str(write([rr, motion], Path(scratch, "large")))],
         }
-        print("| Process | Time to the first state |\n|---|---|")
+        print("| Process | Time to the first state | To the first final state |\n|---|---|---|")
         for name, arguments in cases.items():
-            first_line_s(arguments, scratch)  # writes the bytecode
-            median_s = statistics.median(first_line_s(arguments, scratch) for _ in range(RUNS))
-            print(f"| {name} | {median_s:.2f} s |", flush=True)
+            first_lines_s(arguments, scratch)  # writes the bytecode
+            medians_s = np.median([first_lines_s(arguments, scratch) for _ in range(RUNS)], axis=0)
+            cells = ("" if math.isnan(median_s) else f"{median_s:.2f} s" for median_s in medians_s)
+            print(f"| {name} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,25 +1,32 @@
 """A stored night: the one record type that every reader yields."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import datetime
-from itertools import groupby
+from itertools import groupby, islice
 from operator import itemgetter
 from typing import Literal, Protocol, TypeAlias, TypeVar
 
 import numpy as np
 
+from edgesleep.errors import RecordingError
 from edgesleep.samples import EPOCH_S, Chunk, any_dated, checked_start, first_moment, from_start
 from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.epochs import MAX_GAP_S, EpochCutter
 
 LONGEST_NIGHT_S = 16 * 3600.0
 """A longer recording is one of days: its start is not taken for lights off."""
+NEAR_S = 600.0
+"""A monitor's clock ends less than this after the last stamp, which may begin an interval of counts."""
 
 _LONGEST_GAP_S = 60 * MAX_GAP_S  # longer than a battery lasts; stamps beyond it are a broken clock
 _RESUMED_S = 600.0  # after a gap of days, samples that go on for less than this are strays
+_RUN_VALUES = 1 << 19  # 4 MB: an hour of 130 Hz ECG, or half an hour of 100 Hz acceleration
 
 _T = TypeVar("_T")
+_Step: TypeAlias = tuple[Chunk, ...] | float
+"""A block to push, or a time to advance to."""
 
 Hypnogram: TypeAlias = Mapping[int, str]
 """The stage (W, N1, N2, N3 or R) of each scored epoch, by epoch number. Unscored epochs are absent."""
@@ -113,20 +120,52 @@ class Recording:
         """
         parts = (part for stretch in self._source.stretches() for part in _cut(_ordered(stretch), seconds))
         for _, group in groupby(parts, itemgetter(0)):
-            blocks = [block for _, block in group]
-            yield blocks[0] if len(blocks) == 1 else _joined(blocks)
+            yield _joined([block for _, block in group])
 
 
 def feed(
     blocks: Iterable[tuple[Chunk, ...]],
     push: Callable[[tuple[Chunk, ...]], _T],
     advance: Callable[[float], _T],
+    run_s: float = 0.0,
 ) -> Iterator[_T]:
-    """Push each block, and yield the results. Advance through a gap of days, lest what follows be lost."""
-    return (advance(step) if isinstance(step, float) else push(step) for step in _across_gaps(blocks))
+    """Push each block, and yield the results. Advance through a gap of days, lest what follows be lost.
+
+    After the first, blocks are joined into pushes of up to ``run_s``, on which a monitor works faster.
+    """
+    steps = _in_runs(_across_gaps(blocks), run_s) if run_s else _across_gaps(blocks)
+    return (advance(step) if isinstance(step, float) else push(step) for step in steps)
 
 
-def _across_gaps(blocks: Iterable[tuple[Chunk, ...]]) -> Iterator[tuple[Chunk, ...] | float]:
+def _in_runs(steps: Iterator[_Step], run_s: float) -> Iterator[_Step]:
+    yield from islice(steps, 1)
+    run: list[tuple[Chunk, ...]] = []
+
+    def fits(block: tuple[Chunk, ...]) -> bool:
+        size = sum(chunk.values.size for each in (*run, block) for chunk in each)
+        return size <= _RUN_VALUES and 0 <= _span(block)[1] - _span(run[0])[0] < run_s
+
+    def ended() -> Iterator[_Step]:
+        if run:
+            block = _joined(run)
+            run.clear()
+            yield block
+
+    try:
+        for step in steps:
+            if run and (isinstance(step, float) or not fits(step)):
+                yield from ended()
+            if isinstance(step, float):
+                yield step
+            else:
+                run.append(step)
+    except RecordingError:  # what came before the damage is still scored
+        yield from ended()
+        raise
+    yield from ended()
+
+
+def _across_gaps(blocks: Iterable[tuple[Chunk, ...]]) -> Iterator[_Step]:
     reached: float | None = None
     held: list[tuple[Chunk, ...]] = []
     for block in blocks:
@@ -158,6 +197,11 @@ def as_they_come(recording: Recording, seconds: float) -> Iterator[tuple[Chunk, 
 def in_memory(recording: Recording) -> bool:
     """Whether a second pass over the samples costs next to nothing."""
     return isinstance(recording._source, _InMemory) or getattr(recording._source, "in_memory", False)
+
+
+def last_stamp_s(recording: Recording) -> float:
+    """A time that no stamp exceeds: the last of them, or infinity if only a pass could find that."""
+    return float(getattr(recording._source, "last_s", math.inf))
 
 
 def length_s(recording: Recording, enough_s: float) -> float:
@@ -209,7 +253,9 @@ def _cut(chunks: Sequence[Chunk], seconds: float) -> Iterator[tuple[float, tuple
         cursors = stops
 
 
-def _joined(blocks: Iterable[Sequence[Chunk]]) -> tuple[Chunk, ...]:
+def _joined(blocks: Sequence[tuple[Chunk, ...]]) -> tuple[Chunk, ...]:
+    if len(blocks) == 1:
+        return blocks[0]
     by_kind: dict[type[Chunk], list[Chunk]] = {}
     for block in blocks:
         for chunk in block:

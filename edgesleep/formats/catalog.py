@@ -3,6 +3,7 @@
 import logging
 import os
 from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Unpack
@@ -13,6 +14,7 @@ from edgesleep.formats.options import Keywords, Options
 from edgesleep.formats.registry import Candidate, Format, Rank, Refusal, claims
 from edgesleep.formats.tables import folder, single_table
 from edgesleep.formats.tables.headings import SIGNAL_COLUMNS
+from edgesleep.formats.tables.opening import is_large
 from edgesleep.recording import Recording
 
 _log = logging.getLogger(__name__)
@@ -69,11 +71,26 @@ def read(path: str | os.PathLike[str], **keywords: Unpack[Keywords]) -> Recordin
     path, options = Path(path), Options.of(keywords)
     if single_table.is_stream(path):
         return single_table.read_stream(path, options)
+    return _sole_member(path, options).open(options)
+
+
+def read_opening(path: Path, **keywords: Unpack[Keywords]) -> Recording | None:
+    """The first minutes of large tables that look to be in order. Any fault is left for `read` to name."""
+    with suppress(RecordingError, OSError):
+        if any(map(is_large, folder.entries(path) if path.is_dir() else [path])):
+            options = Options.of(keywords)
+            member = _sole_member(path, options)
+            if (kind := _kind(member.path)) and kind.rank is Rank.TABLE:
+                return member.open(replace(options, opening=True))
+    return None
+
+
+def _sole_member(path: Path, options: Options) -> Member:
     if kind := _kind(path):
         in_folder = kind.rank is Rank.TABLE and folder.kind_of(path) in SIGNAL_COLUMNS
-        return kind.open(path, _folder_name(path.parent) if in_folder else _name(path, kind), options)
+        return Member(path, _folder_name(path.parent) if in_folder else _name(path, kind))
     if len(found := _files_in(path, options)) == 1:
-        return found[0].open(options)
+        return found[0]
     if night := next(members(path, options, lambda _note: None), None):
         raise RecordingError(f"{path}: this is a cohort; name one of its recordings, such as {night.path}")
     if refusal := next(_refusals(folder.entries(path)), None):

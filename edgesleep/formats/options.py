@@ -86,6 +86,8 @@ class Options:
     """Whose counts a file holds, where its format does not say."""
     in_cohort: bool = False
     """Not the user's to give: many recordings are open at once, so a large one should stay on disk."""
+    opening: bool = False
+    """Nor is this: only the first minutes of large tables are wanted."""
 
     def __post_init__(self) -> None:
         for flag, given, known in (

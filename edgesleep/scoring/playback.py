@@ -30,10 +30,15 @@ class AnyMonitor(Protocol):
     def finish(self) -> list[State]: ...
 
 
-def play(monitor: AnyMonitor, blocks: Blocks, speed: float | None = None) -> Iterator[list[State]]:
-    """Yield the states as they come, at ``speed`` times real time or without waiting, and finish."""
+def play(
+    monitor: AnyMonitor, blocks: Blocks, speed: float | None = None, run_s: float = 0.0
+) -> Iterator[list[State]]:
+    """Yield the states as they come, at ``speed`` times real time or without waiting, and finish.
+
+    Without waiting, up to ``run_s`` of samples go in one push.
+    """
     if speed is None:
-        yield from feed(blocks(_UNPACED_BLOCK_S), lambda block: monitor.push(*block), monitor.advance)
+        yield from feed(blocks(_UNPACED_BLOCK_S), lambda block: monitor.push(*block), monitor.advance, run_s)
     else:
         yield from _paced(monitor, blocks, speed)
     yield monitor.finish()

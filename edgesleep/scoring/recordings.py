@@ -5,12 +5,21 @@ import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import chain
+from itertools import chain, takewhile
 from typing import Any
 
-from edgesleep.features.stream import Row
+from edgesleep.features.stream import RUN_EPOCHS, Row
 from edgesleep.model import ModelSource, load_model, shipped_names
-from edgesleep.recording import LONGEST_NIGHT_S, Recording, as_they_come, in_memory, length_s
+from edgesleep.recording import (
+    LONGEST_NIGHT_S,
+    NEAR_S,
+    Recording,
+    as_they_come,
+    in_memory,
+    last_stamp_s,
+    length_s,
+)
+from edgesleep.samples import EPOCH_S
 from edgesleep.scoring.hindsight import Night, Told, review
 from edgesleep.scoring.nights import is_of_days, nights_of_days
 from edgesleep.scoring.playback import play
@@ -92,6 +101,9 @@ class Replay(TracingMonitor):
 
         It is worth one for ``urgent`` states, which cannot be held back until the prior is decided.
         """
+        if (last_s := last_stamp_s(self.recording)) < LONGEST_NIGHT_S - NEAR_S:
+            self._undecided = False
+            return last_s
         if self._streamed or not (in_memory(self.recording) or (self._undecided and urgent)):
             return 0.0
         self._decide(known_s := length_s(self.recording, LONGEST_NIGHT_S))
@@ -100,8 +112,16 @@ class Replay(TracingMonitor):
 
     def play(self, speed: float | None = None) -> Iterator[list[State]]:
         """Yield the states as they come, at ``speed`` times real time or without waiting."""
-        blocks = partial(as_they_come, self.recording) if self._streamed else self.recording.blocks
-        return play(self, blocks, speed)
+        if self._streamed:
+            return play(self, partial(as_they_come, self.recording), speed)
+        return play(self, self.recording.blocks, speed, RUN_EPOCHS * EPOCH_S)
+
+    def play_opening(self) -> list[State]:
+        """Of a recording's first minutes alone: the states before the first final one."""
+        self._decide(last_stamp_s(self.recording))
+        self._undecided = False
+        states = (state for block in self.recording.blocks(EPOCH_S) for state in self.push(*block))
+        return list(takewhile(lambda state: not state.final, states))
 
     def finish(self) -> list[State]:
         """A recorded night ends where it ended live, even if no samples came in its last hours."""

@@ -2,8 +2,10 @@
 
 import argparse
 import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing, suppress
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -17,15 +19,16 @@ from edgesleep.cli.options.arguments import (
     positive,
     worn_on,
 )
-from edgesleep.cli.terminal.display import Display, show
+from edgesleep.cli.terminal.display import Display, on_terminal, show
 from edgesleep.cli.terminal.messages import note
-from edgesleep.errors import OptionError, RecordingError
+from edgesleep.errors import EdgesleepError, OptionError, RecordingError
 from edgesleep.formats.tables.single_table import is_stream
-from edgesleep.recording import LONGEST_NIGHT_S, Recording, length_s
+from edgesleep.recording import LONGEST_NIGHT_S, Recording, last_stamp_s, length_s
 from edgesleep.samples import EPOCH_S
 from edgesleep.scoring.playback import AnyMonitor, play
 from edgesleep.scoring.recordings import Replay
 from edgesleep.scoring.setup import Setup, read_setup
+from edgesleep.states import State
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -58,9 +61,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     recorded = read_setup(args.path)
     upload.check(args, recorded)
-    recording = reading.read(args.path, args)
+    recording, early = _read(args, recorded)
     if not args.save:
-        _show(args, recording, recorded)
+        _show(args, recording, recorded, early=early)
         return
     from edgesleep.store import sleepers, writer
     from edgesleep.store.database import Database
@@ -79,18 +82,35 @@ def run(args: argparse.Namespace) -> None:
     note(f"saved as night{'s' * (len(ids) > 1)} {listed}" if ids else "no night found; nothing saved")
 
 
-def _show(
+def _read(args: argparse.Namespace, recorded: Setup | None) -> tuple[Recording, list[State]]:
+    """The recording, and the states that were shown while it was being read.
+
+    Those are only provisional ones, since the last row of a file may belong to its first epoch.
+    """
+    watched = (args.json or on_terminal()) and not (args.save or args.speed or args.server)
+    if not (watched and (opening := reading.read_opening(args.path, args))):
+        return reading.read(args.path, args), []
+    early, last_s = [], last_stamp_s(opening)
+    with suppress(EdgesleepError):  # the whole replay will name it
+        early = _replay(args, opening, recorded, lambda _: last_s, lambda _: None).play_opening()
+    with Display(_title(opening), as_json=args.json, expected_epochs=_epochs(last_s)).glimpse(early):
+        return reading.read(args.path, args), early
+
+
+def _replay(
     args: argparse.Namespace,
     recording: Recording,
     recorded: Setup | None,
+    measure_s: Callable[[float], float],
+    tell: Callable[[str], None],
     profile: dict[str, Any] | None = None,
 ) -> Replay:
     streamed, place = is_stream(args.path), worn_on(args.worn_on, recorded)
     start = (recorded or recording).start
-    lights_off_s = _lights_off_s(args.lights_off, recording, start, streamed)
-    replay = Replay(
+    lights_off_s = _lights_off_s(args.lights_off, measure_s, start, streamed)
+    return Replay(
         recording,
-        note,
+        tell,
         args.model,
         lights_off_s=lights_off_s,
         rising_s=_rising_s(args.rising, start, lights_off_s or 0.0),
@@ -101,19 +121,31 @@ def _show(
         trace=args.save,
         profile=profile,
     )
+
+
+def _show(
+    args: argparse.Namespace,
+    recording: Recording,
+    recorded: Setup | None,
+    profile: dict[str, Any] | None = None,
+    early: Sequence[State] = (),
+) -> Replay:
+    replay = _replay(args, recording, recorded, partial(length_s, recording), note, profile)
     known_s = replay.measure(urgent=args.speed is not None or args.server is not None)
     display = Display(
-        f"Replay of {recording.name}",
+        _title(recording),
         as_json=args.json,
-        expected_epochs=math.floor(known_s / EPOCH_S) + 1,
+        expected_epochs=_epochs(known_s),
         split=replay.nights,
         review=replay.review,
     )
     monitor: AnyMonitor = replay
     if args.server is None:
-        scored = show(replay, replay.play(args.speed), display)
+        # A picture is drawn anew, but lines stay printed.
+        answers = _after(early if args.json else (), replay.play(args.speed), recording.name)
+        scored = show(replay, answers, display)
     else:
-        with closing(upload.begin(args, replay, place)) as monitor:
+        with closing(upload.begin(args, replay, worn_on(args.worn_on, recorded))) as monitor:
             note(f"uploading as night {monitor.night_id}")
             scored = show(monitor, play(monitor, upload.blocks(recording, args.speed), args.speed), display)
     if not scored:
@@ -124,15 +156,38 @@ def _show(
     return replay
 
 
+def _after(printed: Sequence[State], answers: Iterable[list[State]], name: str) -> Iterator[list[State]]:
+    """The answers without their first states, which were ``printed``. Any that was wrong is owned up to."""
+    unchecked, wrong = list(printed), []
+    for states in answers:
+        again, states = states[: len(unchecked)], states[len(unchecked) :]
+        wrong += [state.epoch for state in again if state.to_dict() != unchecked.pop(0).to_dict()]
+        if wrong and not unchecked:
+            note(
+                f"{name}: warning: rows further down the file change the provisional states that were "
+                f"printed for epochs {wrong[0]} to {wrong[-1]}; all the states that follow are right"
+            )
+            wrong = []
+        yield states
+
+
+def _title(recording: Recording) -> str:
+    return f"Replay of {recording.name}"
+
+
+def _epochs(length_s: float) -> int:
+    return math.floor(length_s / EPOCH_S) + 1
+
+
 def _lights_off_s(
-    text: str | None, recording: Recording, start: datetime | None, streamed: bool
+    text: str | None, measure_s: Callable[[float], float], start: datetime | None, streamed: bool
 ) -> float | None:
-    """Reads no further ahead than the time that ``text`` names."""
+    """``measure_s`` gives the length, and need read no further ahead than the time that it is given."""
     if text is None:
         return None
     earliest_s = lights_off_seconds(text, start, math.inf)
     if not streamed:
-        return lights_off_seconds(text, start, length_s(recording, earliest_s))
+        return lights_off_seconds(text, start, measure_s(earliest_s))
     with suppress(OptionError):
         return lights_off_seconds(text, start, LONGEST_NIGHT_S)
     return earliest_s

@@ -1,12 +1,14 @@
 """The flags that say how to read files, shared by every command with a PATH or a COHORT."""
 
 import argparse
+import logging
 from collections.abc import Collection, Sequence
 from functools import partial
 from pathlib import Path
 
 from edgesleep import formats
 from edgesleep.cli.terminal.messages import note
+from edgesleep.formats import catalog
 from edgesleep.formats.channels import SIGNALS
 from edgesleep.formats.options import COLUMN_NAMES, COUNT_SCALES, DATE_ORDERS, STAGE_NUMBERS, UNITS, Keywords
 from edgesleep.recording import Recording
@@ -55,6 +57,15 @@ def read(path: Path, args: argparse.Namespace) -> Recording:
     recording = formats.read(path, **keywords(args))
     _tell([recording])
     return recording
+
+
+def read_opening(path: Path, args: argparse.Namespace) -> Recording | None:
+    """The first minutes of a large recording, if they can be had at once. `read` tells what was chosen."""
+    logging.disable(logging.WARNING)
+    try:
+        return catalog.read_opening(path, **keywords(args))
+    finally:
+        logging.disable(logging.NOTSET)
 
 
 def read_cohort(path: Path, args: argparse.Namespace) -> list[Recording]:

@@ -5,7 +5,8 @@ import os
 import shutil
 import sys
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from datetime import timedelta
 from typing import Self
@@ -71,6 +72,16 @@ class Display:
             night = list(self._night.values())
             picture = self._picture(night, _width(), 0)
             print(self._title, "", *picture, *self._summaries(night), sep="\n", flush=True)
+
+    @contextmanager
+    def glimpse(self, states: Iterable[State]) -> Iterator[None]:
+        """In place of ``with``: show these states while the block runs, and leave no picture behind."""
+        self.update(states)
+        try:
+            yield
+        finally:
+            if self._live:
+                print(_ERASE_BELOW, end="", flush=True)
 
     def _summaries(self, states: list[State]) -> list[str]:
         nights = self._split(states)

@@ -70,6 +70,7 @@ class Batches:
             if len(batch) > 1:  # signals of different rates leave each other's cells empty
                 batch = {signal: own[~np.isnan(own[:, 1:]).all(axis=1)] for signal, own in batch.items()}
             yield {signal: own for signal, own in batch.items() if len(own)}
+            del table, batch  # 20 MB, which would be held while the next are gathered
 
     def _set_unit(self, signal: str, place: int, heading_unit: str) -> None:
         unit = unit_name(self._options.units.get(signal, heading_unit))
@@ -123,5 +124,6 @@ def _gathered(parts: Iterable[Floats], rows: int) -> Iterator[Floats]:
         if sum(map(len, held)) >= rows:
             table, held = np.concatenate(held), []
             yield table
+            del table
     if held:
         yield np.concatenate(held)

@@ -1,6 +1,7 @@
 """Recording folders: a CSV file for each signal."""
 
 import logging
+import math
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
@@ -14,6 +15,7 @@ from edgesleep.formats.options import Options
 from edgesleep.formats.registry import HIDDEN, Candidate, Format, Rank
 from edgesleep.formats.tables.choices import count_scale_of, notes_on, notes_on_times, refuse_makers
 from edgesleep.formats.tables.headings import SIGNAL_COLUMNS, Headings, find_contents, signal_columns
+from edgesleep.formats.tables.opening import Opening
 from edgesleep.formats.tables.other_files import refuse_binary
 from edgesleep.formats.tables.signal_files import Timeline, read_tables
 from edgesleep.formats.tables.stages import read_hypnogram
@@ -62,6 +64,8 @@ def recording_of(
     name: str, tables: Sequence[Headings], hypnogram: _Finder, options: Options, notes: Sequence[str] = ()
 ) -> Recording:
     """A recording of these tables. ``hypnogram`` finds the file of its stages, when they are asked for."""
+    if options.opening:
+        return Recording(name, Opening(tables, options), count_scale=count_scale_of(tables, options))
     size = sum(table.path.stat().st_size for table in tables if table.path.exists())
     source = _Tables(tables, hypnogram, options, keep=not options.in_cohort or size <= _KEEP_BYTES)
     return Recording(
@@ -84,6 +88,7 @@ class _Tables:
         self._kept = self.parse() if keep else None
         self.notes = notes_on_times(tables, self._kept) if self._kept else []
         self.in_memory = bool(self._kept and not self._kept.on_disk)
+        self.last_s = self._kept.last_s if self._kept else math.inf
 
     def __getstate__(self) -> dict[str, object]:
         # Temporary files cannot be pickled.

@@ -45,6 +45,12 @@ class Timeline:
         self.ran_on = any(track.clock.ran_on for track in tracks)
         """Whether a table's clock ignored a change of summer time."""
 
+    @property
+    def last_s(self) -> float:
+        """The last finite stamp."""
+        time = self.seconds(np.concatenate([track.rows.stamps() for track in self._tracks]))
+        return float(time.max(where=np.isfinite(time), initial=0.0))
+
     def stretches(self) -> Iterator[Sequence[Chunk]]:
         """Yield all the samples, about `BATCH_ROWS` at a time."""
         return in_epochs(self._as_read(), self.counts_s)
@@ -56,23 +62,31 @@ class Timeline:
         for low, high in pairwise([-math.inf, *edges, math.nan]):
             yield [self.chunk(track.signal, track.rows.between(low, high)) for track in self._tracks]
 
+    def seconds(self, stamps: Floats) -> Floats:
+        """Put the tables' stamps on this time line."""
+        return since(self.origin.timestamp(), stamps) if self.origin else stamps.copy()
+
     def chunk(self, signal: str, rows: Floats) -> Chunk:
         """Put rows of time and values on this time line."""
-        kind, time = CHUNK_TYPES[signal], rows[:, 0]
-        time = since(self.origin.timestamp(), time) if self.origin else time.copy()
-        return kind.of(time, rows[:, 1:].reshape(-1, *kind.sample_shape).copy())
+        kind = CHUNK_TYPES[signal]
+        return kind.of(self.seconds(rows[:, 0]), rows[:, 1:].reshape(-1, *kind.sample_shape).copy())
 
 
 def read_tables(tables: Sequence[Headings], options: Options) -> Timeline:
     """Parse each table, once."""
     tracks = []
     for contents in tables:
-        reader = Batches(contents, options, any_day=len(tables) == 1 and contents.alone)
+        reader = reader_of(contents, tables, options)
         tracks += tracks_of(contents.path, reader.clock, reader.read(BATCH_ROWS))
     if not tracks:
         paths = ", ".join(str(contents.path) for contents in tables)
         raise RecordingError(f"{paths}: no row with a time below the header")
     return Timeline(tracks)
+
+
+def reader_of(contents: Headings, tables: Sequence[Headings], options: Options) -> Batches:
+    """For one of a recording's tables."""
+    return Batches(contents, options, any_day=len(tables) == 1 and contents.alone)
 
 
 def tracks_of(path: Path, clock: Clock, batches: Iterable[dict[str, Floats]]) -> list[Track]:
@@ -84,6 +98,7 @@ def tracks_of(path: Path, clock: Clock, batches: Iterable[dict[str, Floats]]) ->
                 spools[signal].add(rows)
             else:
                 spools[signal] = Spool(rows)
+        batch, rows = {}, np.empty(0)  # not held while the next is parsed
     timed = {signal: rows for signal, rows in spools.items() if np.isfinite(rows.stamps()).any()}
     return [Track(signal, path, clock, rows) for signal, rows in timed.items()]
 

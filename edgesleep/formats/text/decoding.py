@@ -22,6 +22,7 @@ MAX_PACKING = 200
 """Tables of samples shrink about tenfold; gzip's own limit is about a thousandfold."""
 _ANY_PACKING_BYTES = 16 << 20
 _HEAD_BYTES = 4096
+_PLACES, _PLACE_BYTES = 32, 4096
 _GZIP = b"\x1f\x8b"
 _FULL_WIDTH = re.compile("[\uff0b-\uff1b]")
 """Digits and the signs among them, as East Asian keyboards type them."""
@@ -33,6 +34,8 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_BYTEWISE = ("utf-8", "cp1252")
+"""The encodings in which a line feed's byte is always one."""
 
 
 def text_blocks(path: Path) -> Iterator[tuple[int, str]]:
@@ -70,6 +73,24 @@ def head_text(path: Path) -> str:
     with suppress(RecordingError, ModuleNotFoundError):
         return next(_decoded(_content(path, MAX_LINE_CHARS)), "")[:MAX_LINE_CHARS].replace("\ufeff", "")
     return ""
+
+
+def spaced_lines(path: Path) -> str:
+    """The whole lines at a large file's start, at even steps through it, and at its end."""
+    try:
+        with path.open("rb") as file:
+            head = file.read(MAX_LINE_CHARS)
+            encoding = _encoding(head[:_HEAD_BYTES])
+            if head.startswith(_GZIP) or workbook.is_workbook(path, head) or encoding not in _BYTEWISE:
+                raise RecordingError(f"{path}: it can be read only from its start")
+            pieces, room = [head], file.seek(0, io.SEEK_END) - len(head)
+            for place in range(1, _PLACES + 1):
+                file.seek(len(head) + room * place // _PLACES - _PLACE_BYTES)
+                pieces.append(file.read(_PLACE_BYTES).partition(b"\n")[2])
+    except OSError as error:
+        raise RecordingError(f"{path}: {error.strerror or error}") from None
+    lines = (piece[: piece.rfind(b"\n") + 1] for piece in pieces)
+    return "".join(_decoded(lines)).replace("\ufeff", "")
 
 
 def _long_line(text: str) -> int | None:

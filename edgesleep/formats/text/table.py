@@ -29,6 +29,7 @@ _TOTALS = re.compile(
 )
 """How the rows that a spreadsheet's user adds below a table begin."""
 _LAST_ROWS = 10
+_TRIAL_CHARS = 1 << 10
 
 
 @dataclass(frozen=True)
@@ -154,6 +155,9 @@ class _Table:
         stamped = {i: before for c, i, before in wanted if c.parse_many and ":" in "".join(first[i : i + 1])}
         texts = {i for i in (*stamped, *stamped.values()) if i is not None}
         if isinstance(block, str):
+            # Most tables that it cannot read show that in a few rows, at a fraction of the cost.
+            if trial := block[: block.find("\n", _TRIAL_CHARS) + 1]:
+                by_arithmetic(trial, layout, texts)
             cells = by_arithmetic(block, layout, texts)
         else:
             cells = by_loadtxt(block, layout, texts)
