@@ -90,10 +90,10 @@ def cost(ecg: Ecg, hours: int = 8) -> tuple[float, float]:
         epoch = epochs[number % 16]
         chunk = Ecg(epoch.time + (number - number % 16) * EPOCH_S, epoch.values)
         began = time.process_time()
-        detector.update(number * EPOCH_S, chunk)
+        detector.update([(number * EPOCH_S, chunk)])
         spent += time.process_time() - began
     tracemalloc.start()
-    BeatDetector(Tally()).update(0.0, epochs[0])
+    BeatDetector(Tally()).update([(0.0, epochs[0])])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return spent, peak / 1e6
@@ -118,7 +118,7 @@ def main() -> None:
         f" median difference {np.median(error):.2f} ms,"
         f" {np.mean(error <= 2):.1%} within 2 ms, {np.mean(error <= 5):.1%} within 5 ms"
     )
-    print("8 h at 130 Hz: {:.2f} s CPU, {:.2f} MB at peak".format(*cost(ecg)))
+    print("8 h at 130 Hz, an epoch at a time: {:.2f} s CPU, {:.2f} MB at peak".format(*cost(ecg)))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Raw ECG, checked and put on an even 125 Hz grid."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,6 +21,7 @@ _RAW_KEPT_S = 0.15
 _EDGES = (np.arange(-_REDONE, EPOCH_SAMPLES + 1) - 0.5) / RATE_HZ
 _LARGEST = 1e12  # in any unit; beyond it the sums here would lose the signal
 _RAIL = RATE_HZ // 6  # cells; longer than a clipped QRS complex
+_NONE: Floats = np.empty(0)
 
 
 @dataclass(frozen=True)
@@ -56,57 +58,71 @@ class EcgResampler(Stateful):
     def update(self, start_s: float, chunk: Chunk) -> Trace | None:
         """Return None if the epoch has fewer than two real samples."""
         time, raw = chunk.time, chunk.values
-        real = np.abs(raw) < _LARGEST
-        if np.count_nonzero(real) < len(real):
+        if len(raw) and not magnitude(raw) < _LARGEST:
+            real = np.abs(raw) < _LARGEST
             self._tally.drop("ecg", "not a number, or out of range", len(real) - real.sum())
             time, raw = time[real], raw[real]
         if len(time) < 2:
             self._tally.drop("ecg", "too few samples in the epoch", len(time))
             return None
         follows = start_s == self.end_s
-        if follows:
-            time, raw = np.concatenate([self.raw_time, time]), np.concatenate([self.raw_values, raw])
+        time_before, raw_before = (self.raw_time, self.raw_values) if follows else (_NONE, _NONE)
+        # The first and last samples are held outwards, beyond the grid.
+        first = raw_before[:1] if len(raw_before) else raw[:1]
+        time = np.concatenate([[start_s - 1], time_before, time, [start_s + EPOCH_S + 1]])
+        raw = np.concatenate([first, raw_before, raw, raw[-1:]])
         values, usable = _on_grid(time - start_s, raw)
         covered = int(np.count_nonzero(usable[_REDONE:])) / EPOCH_SAMPLES
-        usable &= ~_saturated(values)
+        for stuck in _saturated(values):
+            usable &= ~stuck
         if follows:
             values = np.concatenate([self.values, values])
             usable = np.concatenate([self.usable > 0, usable])
         self.end_s = start_s + EPOCH_S
         kept = time.searchsorted(self.end_s - _RAW_KEPT_S)
-        self.raw_time, self.raw_values = time[kept:].copy(), raw[kept:].copy()
+        self.raw_time, self.raw_values = time[kept:-1].copy(), raw[kept:-1].copy()
         self.values = values[-_CONTEXT:-_REDONE].copy()
         self.usable = usable[-_CONTEXT:-_REDONE].astype(np.float64)
         return Trace(start_s, values, usable, len(values) - EPOCH_SAMPLES, covered)
 
 
 def _on_grid(time: Floats, raw: Floats) -> tuple[Floats, NDArray[np.bool_]]:
-    """Each cell's mean, and whether it was sampled. The first and last samples are held outwards."""
-    knots = np.concatenate([[-1.0], time, [EPOCH_S + 1]])
-    step = knots[1:] - knots[:-1]
-    slabs = np.zeros(len(knots))
-    slabs[2:-1] = (raw[1:] + raw[:-1] - 2 * raw[0]) * step[1:-1] * 0.5
-    slabs[-1] = (raw[-1] - raw[0]) * step[-1]
-    area = np.interp(_EDGES, knots, slabs.cumsum())
-    values = (area[1:] - area[:-1]) * RATE_HZ + raw[0]
+    """Each cell's mean, and whether it was sampled."""
+    step = time[1:] - time[:-1]
+    doubled_area = np.zeros(len(time))
+    np.add.accumulate((raw[1:] + raw[:-1] - 2 * raw[0]) * step, out=doubled_area[1:])
+    at_edges = np.interp(_EDGES, time, doubled_area)
+    values = (at_edges[1:] - at_edges[:-1]) * (RATE_HZ / 2) + raw[0]
     sampled = np.ones(len(values), dtype=bool)
     for gap in (step > _GAP_S).nonzero()[0].tolist():
         # A sample stands for up to 10 ms, the period at the slowest rate.
-        low, high = _EDGES.searchsorted(knots[gap] + 0.01), _EDGES.searchsorted(knots[gap + 1] - 0.01)
+        low, high = _EDGES.searchsorted(time[gap] + 0.01), _EDGES.searchsorted(time[gap + 1] - 0.01)
         sampled[low:high] = False
     return values, sampled
 
 
-def _saturated(values: Floats) -> NDArray[np.bool_]:
-    """Cells in a long stay at the highest or lowest value, unless that is where the trace rests."""
-    low, high = values.min(), values.max()
+def _saturated(values: Floats) -> Iterator[NDArray[np.bool_]]:
+    """Cells in a long stay at the lowest value, and at the highest, unless that is where the trace rests."""
+    low, high = _extremes(values)
     margin = 1e-6 * (high - low)
-    stuck = np.zeros(len(values), dtype=bool)
-    for rail, at_rail in ((low, values <= low + margin), (high, values >= high - margin)):
-        if np.count_nonzero(at_rail) >= _RAIL and abs(_median(values) - rail) > 0.1 * (high - low):
-            stays = np.convolve(at_rail, np.ones(_RAIL), "valid") == _RAIL
-            stuck |= np.convolve(stays, np.ones(_RAIL)) > 0
-    return stuck
+    # Every long stay holds one of these cells, and the peak of a wave seldom does.
+    for rail, nearest in zip((low, high), _extremes(values[::_RAIL]), strict=True):
+        if abs(nearest - rail) <= margin:
+            at_rail = np.abs(values - rail) <= margin
+            if np.count_nonzero(at_rail) >= _RAIL and abs(_median(values) - rail) > 0.1 * (high - low):
+                stays = np.convolve(at_rail, np.ones(_RAIL), "valid") == _RAIL
+                yield np.convolve(stays, np.ones(_RAIL)) > 0
+
+
+def _extremes(values: Floats) -> tuple[float, float]:
+    """The least and the greatest, both NaN if a value is. ``min`` and ``max`` take twice as long."""
+    return values.item(values.argmin()), values.item(values.argmax())
+
+
+def magnitude(values: Floats) -> float:
+    """The largest absolute value, or NaN if a value is."""
+    low, high = _extremes(values)
+    return max(-low, high)
 
 
 def _median(values: Floats) -> float:

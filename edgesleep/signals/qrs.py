@@ -1,24 +1,27 @@
-"""Finding what could be QRS complexes in a trace, by rules after Pan and Tompkins (1985).
+"""Finding what could be QRS complexes in traces, by rules after Pan and Tompkins (1985).
 
-Positions and durations are in samples of the trace. Every threshold is a ratio, so units do not matter.
+Durations are in samples, and a position counts through the rows of the waves as if they lay end to end.
+Every threshold is a ratio, so units do not matter.
 """
 
 from dataclasses import dataclass
-from typing import TypeAlias
+from functools import lru_cache
+from itertools import accumulate, pairwise
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from edgesleep.samples import Floats
-from edgesleep.signals.ecg import RATE_HZ, Trace
+from edgesleep.signals.ecg import RATE_HZ
+from edgesleep.signals.ecg_waves import Waves
 
 Positions: TypeAlias = NDArray[np.intp]
 Mask: TypeAlias = NDArray[np.bool_]
+_Value = TypeVar("_Value", bound=np.generic)
 
 SURROUNDINGS = np.arange(-60, 61, 5)
 REFRACTORY = round(0.2 * RATE_HZ)
-MARGIN = 2 * RATE_HZ
-"""Padding on each side of the filtered waves, so that a window round any peak stays inside them."""
 
 _T_WAVE = round(0.38 * RATE_HZ)
 _P_WAVE = round(0.28 * RATE_HZ)
@@ -28,130 +31,112 @@ _OVERDUE = 1.5  # usual intervals
 _BLOCK = RATE_HZ // 2
 
 
-def _low_pass(hz: float, half: int) -> Floats:
-    taps = np.sinc(2 * hz / RATE_HZ * np.arange(-half, half + 1)) * np.hanning(2 * half + 3)[1:-1]
-    return taps / taps.sum()
-
-
-def _as_matrix(taps: Floats) -> Floats:
-    """Each column gives one sample of a run of output. A product is faster than ``np.correlate``."""
-    matrix = np.zeros((len(taps) + _RUN - 1, _RUN))
-    for shift in range(_RUN):
-        matrix[shift : shift + len(taps), shift] = taps
-    return matrix
-
-
-_HALF = 12
-_RUN = 16
-_QRS_BAND = _as_matrix(_low_pass(24, _HALF) - _low_pass(7, _HALF))
-_SMOOTH = _as_matrix(_low_pass(28, 5))
-_INTEGRATOR = _as_matrix(_low_pass(0, 8))
-
-
 @dataclass(frozen=True)
-class Waves:
-    """A trace filtered without delay, with MARGIN samples before and after it."""
+class Peaks:
+    """The peaks of some traces, in order."""
 
-    raw: Floats
-    smooth: Floats
-    band: Floats
-    envelope: Floats
-
-
-def filtered(trace: Trace) -> Waves:
-    padded = np.zeros(len(trace.values) + 2 * MARGIN)
-    padded[MARGIN:-MARGIN] = trace.values - trace.values[0]
-    padded[-MARGIN:] = padded[-MARGIN - 1]
-    band = _centred(padded, _QRS_BAND)
-    # The floor hides rounding errors, which are all that is left of a flat line.
-    floor = (1e-7 * np.abs(trace.values).max()) ** 2
-    energy = np.maximum(_centred(band * band, _INTEGRATOR), floor)
-    return Waves(padded, _centred(padded, _SMOOTH), band, np.sqrt(energy))
+    at: Positions
+    row: Positions
+    origin: Positions
+    """For each peak, the position of its trace's first sample."""
+    parts: list[slice]
+    """For each trace, which peaks are its own."""
 
 
-def _centred(values: Floats, matrix: Floats) -> Floats:
-    """Filter without delay, leaving the ends zero."""
-    runs = windows(values, len(matrix))[::_RUN].copy()
-    result = np.zeros(len(values))
-    first = (len(matrix) - _RUN) // 2
-    runs.dot(matrix, out=result[first : first + len(runs) * _RUN].reshape(-1, _RUN))
-    return result
-
-
-def around(values: Floats, half: int) -> Floats:
+def around(values: NDArray[_Value], half: int) -> NDArray[_Value]:
     """A row for each value, with ``half`` neighbours on each side, mirrored at the ends."""
-    if len(values) > half:
-        padded = np.concatenate([values[half:0:-1], values, values[-2 : -half - 2 : -1]])
-    else:
-        padded = np.pad(values, half, "reflect")
-    return windows(padded, 2 * half + 1)
+    return values.take(_neighbours(values.shape[-1], half), axis=-1)
 
 
-def windows(values: Floats, width: int) -> Floats:
-    """As ``sliding_window_view``, whose checks take longer than the work that is done with it here."""
-    return np.ndarray((len(values) - width + 1, width), np.float64, values, strides=values.strides * 2)
+@lru_cache(maxsize=64)
+def _neighbours(length: int, half: int) -> Positions:
+    period = max(2 * (length - 1), 1)
+    index = (np.arange(length)[:, None] + np.arange(-half, half + 1)) % period
+    return np.minimum(index, period - index)
 
 
-def running_median(values: Floats, half: int) -> Floats:
-    return np.sort(around(values, half))[:, half]
+def _running_median(values: Floats, half: int) -> Floats:
+    rows = around(values, half)
+    rows.sort()
+    return rows[..., half]
 
 
-def find(envelope: Floats) -> Positions:
+def find(waves: Waves) -> Peaks:
     """The envelope's peaks that stand out as beats would. Noise has such peaks too."""
-    peaks = _peaks(envelope)
-    height = envelope[peaks]
-    share = height / _usual_height(envelope)[(peaks - MARGIN) // _BLOCK]
+    energy, width = waves.energy.ravel(), waves.energy.shape[1]
+    usual = _usual_energy(waves)
+    peaks = _peaks(waves, least=np.maximum(_WEAK**2 * usual.min(axis=1), waves.floor))
+    row, column = np.divmod(peaks - waves.inner.start, width)
+    height = np.sqrt(energy[peaks])
+    share = height / (np.sqrt(usual[row, column // _BLOCK]) + 1e-300)
     # A T wave follows its QRS complex closely and has less of its band.
-    t_wave = np.zeros(len(peaks), dtype=bool)
-    t_wave[1:] = (peaks[1:] - peaks[:-1] < _T_WAVE) & (height[1:] < 0.5 * height[:-1])
-    strong = (share > _STRONG) & ~t_wave
-    beats = peaks[strong | _dwarfed(peaks, strong, share, envelope)]
-    if len(beats) < 3:
-        return beats
-    spans = (beats[1:] - beats[:-1]).tolist()
-    if min(spans) >= _T_WAVE and max(spans) <= _OVERDUE * min(spans):
-        return beats  # so even a rhythm has no twin, no intruder and no gap
-    beats = _without_twins(beats, envelope[beats])
-    beats = _without_intruders(beats, envelope[beats])
-    return _with_overdue(beats, peaks[(share > _WEAK) & ~t_wave], envelope)
+    t_wave = (peaks[1:] - peaks[:-1] < _T_WAVE) & (height[1:] < 0.5 * height[:-1])
+    share[1:][t_wave] = 0
+    strong = share > _STRONG
+    beats, weak = peaks[strong | _dwarfed(peaks, strong, share, energy)], peaks[share > _WEAK]
+    cuts = beats.searchsorted(np.arange(0, len(energy) + 1, width)).tolist()
+    each = [_repaired(beats[first:stop], weak, energy) for first, stop in pairwise(cuts)]
+    beats = np.concatenate(each)
+    row = beats // width
+    parts = [slice(*ends) for ends in pairwise(accumulate(map(len, each), initial=0))]
+    return Peaks(beats, row, row * width + waves.inner.start, parts)
 
 
-def _peaks(envelope: Floats) -> Positions:
-    """Local maxima with no higher one within the refractory period."""
-    middle = envelope[MARGIN:-MARGIN]
-    rises, falls = middle > envelope[MARGIN - 1 : -MARGIN - 1], middle >= envelope[MARGIN + 1 : 1 - MARGIN]
-    peaks = (rises & falls).nonzero()[0] + MARGIN
-    height, highest = envelope[peaks], np.ones(len(peaks), dtype=bool)
+def _peaks(waves: Waves, least: Floats) -> Positions:
+    """Local maxima over each trace's least energy, with no higher one within the refractory period."""
+    energy = waves.energy.ravel()
+    high = waves.energy > least[:, None]
+    high[:, : waves.inner.start] = high[:, waves.inner.stop :] = False
+    rises = energy[1:] > energy[:-1]
+    peaks = (high.ravel()[1:-1] & (rises[:-1] > rises[1:])).nonzero()[0] + 1
+    height, highest = energy[peaks], np.ones(len(peaks), dtype=bool)
     for lag in (1, 2, 3):
-        near, higher = peaks[lag:] - peaks[:-lag] <= REFRACTORY, height[lag:] > height[:-lag]
+        near = peaks[lag:] - peaks[:-lag] <= REFRACTORY
         if not np.count_nonzero(near):
             break
+        higher = height[lag:] > height[:-lag]
         highest[:-lag] &= ~(near & higher)
         highest[lag:] &= ~near | higher
     return peaks[highest]
 
 
-def _usual_height(envelope: Floats) -> Floats:
+def _usual_energy(waves: Waves) -> Floats:
     """For each half second, the median of the maxima of the 2.5 s stretches near it: each holds a beat."""
-    middle = envelope[MARGIN:-MARGIN]
-    maxima = np.maximum.reduceat(middle, np.arange(0, len(middle), _BLOCK))
-    return running_median(around(maxima, 2).max(axis=1), 7) + 1e-300
+    energy = waves.energy[:, waves.inner]
+    maxima = np.maximum.reduceat(energy, np.arange(0, energy.shape[1], _BLOCK), axis=1)
+    # As ``around``, but transposed, since NumPy is slow at the maximum of a short row.
+    stretches = maxima.take(_neighbours(maxima.shape[1], 2).T, axis=1).max(axis=1)
+    return _running_median(stretches, 7)
 
 
-def _dwarfed(peaks: Positions, strong: Mask, share: Floats, envelope: Floats) -> Mask:
+def _dwarfed(peaks: Positions, strong: Mask, share: Floats, energy: Floats) -> Mask:
     """Small beats between large ones, as in bigeminy: well above the noise, and where no P or T wave is."""
     small = ~strong & (share > _SMALL)
     if np.count_nonzero(small):
-        large = np.concatenate([[-MARGIN], peaks[strong], [len(envelope) + MARGIN]])
+        large = np.concatenate([[0], peaks[strong], [len(energy)]])
         following = large.searchsorted(peaks)
         small &= (peaks - large[following - 1] > _LATE_T_WAVE) & (large[following] - peaks > _P_WAVE)
-        small[small] = envelope[peaks[small]] > 6 * quiet(envelope, peaks[small])
+        small[small] = np.sqrt(energy[peaks[small]]) > 6 * quiet(energy, peaks[small, None] + SURROUNDINGS)
     return small
 
 
-def quiet(envelope: Floats, peaks: Positions) -> Floats:
+def quiet(energy: Floats, surroundings: Positions) -> Floats:
     """The envelope's level in the quiet part of the second round each peak."""
-    return np.sort(envelope[peaks[:, None] + SURROUNDINGS])[:, len(SURROUNDINGS) // 3]
+    near = energy.take(surroundings)
+    near.sort()
+    return np.sqrt(near[:, len(SURROUNDINGS) // 3])
+
+
+def _repaired(beats: Positions, weak: Positions, energy: Floats) -> Positions:
+    """One trace's beats, without those that its rhythm has no place for, and with those that it lacks."""
+    if len(beats) < 3:
+        return beats
+    spans = sorted((beats[1:] - beats[:-1]).tolist())
+    if spans[0] >= _T_WAVE and spans[-1] <= _OVERDUE * spans[0]:
+        return beats  # so even a rhythm has no twin, no intruder and no gap
+    beats = _without_twins(beats, np.sqrt(energy[beats]))
+    beats = _without_intruders(beats, np.sqrt(energy[beats]))
+    return _with_overdue(beats, weak, energy)
 
 
 def _without_twins(beats: Positions, height: Floats) -> Positions:
@@ -165,14 +150,14 @@ def _without_intruders(beats: Positions, height: Floats) -> Positions:
     """Drop a low peak between two beats that are one usual interval apart: a P or T wave, or noise."""
     if len(beats) < 3:
         return beats
-    usual = running_median((beats[1:] - beats[:-1]).astype(np.float64), 5)
+    usual = _running_median((beats[1:] - beats[:-1]).astype(np.float64), 5)
     low = height[1:-1] / np.minimum(height[:-2], height[2:])
     span = beats[2:] - beats[:-2]
     intruder = ((low < 0.75) & (span < 1.3 * usual[1:])) | ((low < 0.6) & (span < 0.6 * RATE_HZ))
     return beats[np.concatenate([[True], ~intruder, [True]])]
 
 
-def _with_overdue(beats: Positions, weak: Positions, envelope: Floats) -> Positions:
+def _with_overdue(beats: Positions, weak: Positions, energy: Floats) -> Positions:
     """Search each long interval again, for the highest peak that is clear of both beats and of the noise."""
     spans = (beats[1:] - beats[:-1]).astype(np.float64)
     usual = np.sort(around(spans, 6))[:, 4]  # under the median, which missed beats would raise
@@ -183,8 +168,8 @@ def _with_overdue(beats: Positions, weak: Positions, envelope: Floats) -> Positi
         clear = max(0.55 * interval, REFRACTORY)
         inside = weak[(weak > left + max(clear, _T_WAVE)) & (weak < right - clear)]
         if right - left > _OVERDUE * interval and len(inside):
-            best = inside[envelope[inside].argmax()]
-            if envelope[best] > 3 * np.sort(envelope[left:right])[(right - left) // 3]:
+            best = inside[energy[inside].argmax()]
+            if energy[best] > 3**2 * np.sort(energy[left:right])[(right - left) // 3]:
                 found.append(best)
                 gaps += [(left, best, interval), (best, right, interval)]
     return np.sort(np.concatenate([beats, found])) if found else beats

@@ -89,7 +89,7 @@ class Sources(Stateful):
         """Each epoch's signals, or None where the sensor is not worn."""
         # The ECG is read for any model, since it tells whether the sensor is worn.
         ecgs = [(epoch.number * EPOCH_S, epoch.chunks["ecg"]) for epoch in epochs if "ecg" in epoch.chunks]
-        detections = iter(self.detector.update_all(ecgs))
+        detections = iter(self.detector.update(ecgs))
         return [self._signals(e, next(detections) if "ecg" in e.chunks else None) for e in epochs]
 
     def _signals(self, epoch: RawEpoch, detection: Detection | None) -> dict[str, Any] | None:

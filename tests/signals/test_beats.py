@@ -7,6 +7,7 @@ from scipy.signal import butter, lfilter
 from benchmarks import beats as benchmark
 from edgesleep.recording import Recording
 from edgesleep.samples import Ecg
+from edgesleep.signals import ecg_quality
 from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.beats import BeatDetector
 from tests.signals.ecgs import beat_times, detections, drawn, found
@@ -124,7 +125,8 @@ def test_a_beat_near_an_epochs_end_comes_once(at):
 
 @pytest.mark.parametrize("samples", [0, 1, 2, 30, 200])
 def test_a_scrap_of_ecg_has_no_beats(samples):
-    assert not len(BeatDetector(Tally()).update(0.0, drawn(BEATS)[:samples]).time)
+    (detection,) = BeatDetector(Tally()).update([(0.0, drawn(BEATS)[:samples])])
+    assert not len(detection.time)
 
 
 def test_a_restored_detector_goes_on_bit_for_bit():
@@ -133,9 +135,61 @@ def test_a_restored_detector_goes_on_bit_for_bit():
     for number, ((chunk,), expected) in enumerate(zip(blocks, detections(ecg), strict=True)):
         detector = BeatDetector(Tally())
         detector.load(json.loads(json.dumps(state, allow_nan=False)))
-        assert np.array_equal(detector.update(30.0 * number, chunk).intervals.rr_ms, expected.intervals.rr_ms)
+        (detection,) = detector.update([(30.0 * number, chunk)])
+        assert np.array_equal(detection.intervals.rr_ms, expected.intervals.rr_ms)
         state = detector.save()
         assert len(json.dumps(state)) < 20_000
+
+
+@pytest.fixture(scope="module")
+def eventful():
+    """Half an hour's epochs, with each kind of trouble, and with stretches of good ECG between."""
+    usual, odd = beat_times(seconds=1800), beat_times((0.42, 0.95, 0.66, 0.9, 0.9), 1800, wobble=0.1)
+    ecg = drawn(usual, seconds=1800, r_mv=[1.0] * 70 + [-2.0] + [1.0] * 50 + [0.25])
+    time, mv, noise = ecg.time, ecg.mv, np.random.default_rng(7).normal(size=len(ecg))
+
+    def during(start, stop):
+        return (time >= start) & (time < stop)
+
+    mv = np.where(during(900, 1000), drawn(odd, seconds=1800, t_mv=1.0).mv, mv)
+    mv = np.where(during(1330, 1400), drawn(odd, seconds=1800, t_mv=0.0).mv, mv)
+    mv += noise * (during(200, 215) + 0.25 * during(1100, 1200))
+    mv += 3 * during(1560, 1680) * np.sin(2 * np.pi * 50 * time)
+    mv[during(400, 610) | during(1290, 1500)] *= -1
+    mv[during(290, 370)], mv[during(700, 705)], mv[during(745, 785)] = 0.0, 5.0, np.nan
+    mv[during(1020, 1080)] *= 1e6
+    ecg = Ecg(time, mv)[~(during(130, 130.1) | during(148, 153) | during(1225, 1265))]
+    return [(chunk.time[0] // 30 * 30, chunk) for (chunk,) in Recording("ecg", [ecg]).blocks()]
+
+
+def in_runs(epochs, length):
+    """All that the detector gives and keeps, as plain data."""
+    detector = BeatDetector(Tally())
+    runs = [detector.update(epochs[first : first + length]) for first in range(0, len(epochs), length)]
+    beats = [
+        (each.time.tolist(), each.intervals.time.tolist(), each.intervals.rr_ms.tolist(), each.quality)
+        for run in runs
+        for each in run
+    ]
+    return beats, detector.save()
+
+
+@pytest.mark.parametrize("length", [2, 7, 13, 120])
+def test_how_epochs_are_grouped_changes_no_bit(eventful, length):
+    beats, state = in_runs(eventful, length)
+    assert (beats, state) == in_runs(eventful, 1)
+    qualities = [quality for *_, quality in beats]
+    assert (len(qualities), min(qualities), max(qualities)) == (len(eventful), 0, 1)
+
+
+def test_a_plainly_clean_epoch_gets_the_verdict_that_comparing_every_pair_would_give(eventful, monkeypatch):
+    expected = in_runs(eventful, 120)
+    monkeypatch.setattr(ecg_quality, "_agreement_of_neighbours", lambda shapes: np.zeros(shapes.shape[1])[1:])
+    assert in_runs(eventful, 120) == expected
+
+
+def test_a_run_of_no_epochs_has_no_detections():
+    assert BeatDetector(Tally()).update([]) == []
 
 
 @pytest.mark.parametrize("rate_hz", [360, 130])

@@ -1,7 +1,7 @@
 """Print the beat-to-beat intervals of a recording's ECG as CSV."""
 
 import argparse
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from edgesleep.cli.options import reading
@@ -12,6 +12,8 @@ from edgesleep.samples import EPOCH_S, Ecg
 from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.beats import BeatDetector, Detection
 from edgesleep.signals.epochs import EpochCutter, RawEpoch
+
+_RUN_S = 24 * EPOCH_S
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,8 +27,9 @@ def run(args: argparse.Namespace) -> None:
         raise RecordingError(f"{args.path}: no ECG, only {', '.join(sorted(recording.signals))}")
     tally, header = Tally(), "time,rr_ms\n"
     for detection in detect(recording, tally):
-        for time, rr_ms in zip(detection.intervals.time, detection.intervals.rr_ms, strict=True):
-            print(f"{header}{time:.4f},{rr_ms:.1f}")
+        rows = zip(detection.intervals.time.tolist(), detection.intervals.rr_ms.tolist(), strict=True)
+        if text := "\n".join(f"{time:.4f},{rr_ms:.1f}" for time, rr_ms in rows):
+            print(header + text)
             header = ""
     note_bad_samples(tally.converted, tally.dropped)
     if header:
@@ -38,13 +41,15 @@ def run(args: argparse.Namespace) -> None:
 def detect(recording: Recording, tally: Tally) -> Iterator[Detection]:
     """Run a recording's ECG through the streaming detector."""
     detector = BeatDetector(tally)
-    for epoch in _epochs(recording, tally):
-        if Ecg.signal in epoch.chunks:
-            yield detector.update(epoch.number * EPOCH_S, epoch.chunks[Ecg.signal])
+    for run in _runs(recording, tally):
+        ecgs = [
+            (epoch.number * EPOCH_S, epoch.chunks[Ecg.signal]) for epoch in run if Ecg.signal in epoch.chunks
+        ]
+        yield from detector.update(ecgs)
 
 
-def _epochs(recording: Recording, tally: Tally) -> Iterator[RawEpoch]:
+def _runs(recording: Recording, tally: Tally) -> Iterator[Iterable[RawEpoch]]:
     cutter = EpochCutter(EPOCH_S, tally)
-    for block in recording.blocks(10 * EPOCH_S):
-        yield from cutter.push([chunk for chunk in block if isinstance(chunk, Ecg)])
-    yield from cutter.finish()
+    for block in recording.blocks(_RUN_S):
+        yield cutter.push([chunk for chunk in block if isinstance(chunk, Ecg)])
+    yield cutter.finish()
