@@ -6,7 +6,7 @@ from typing import Any
 
 from edgesleep.errors import ModelError
 from edgesleep.features import trackers
-from edgesleep.features.series import Feature, Series
+from edgesleep.features.series import HALF_WINDOW, Feature, Series
 
 SIGNALS = ("acceleration", "counts", "heart_rate")
 """Those that the core takes."""
@@ -64,15 +64,18 @@ class Step:
     source: int | str
     tracker: int | None
     baseline: int | None
-    column: int | None
+    cells: range
+    """Where the window keeps its latest values."""
 
 
 @dataclass(frozen=True)
 class View:
-    """How the core makes one feature of a column of its window."""
+    """How the core makes one feature of the values of a step, from epoch `first` to `last`."""
 
     feature: Feature
-    column: int
+    step: int
+    first: int
+    last: int
     statistic: str
 
 
@@ -100,21 +103,27 @@ def program_for(features: Iterable[Feature]) -> Program:
             operations.setdefault(series.name, (series, operation))
 
     places = list(operations)
-    columns = list(dict.fromkeys(feature.series.name for feature in features))
+    views = tuple(_view(feature, places.index(feature.series.name)) for feature in features)
     tracked: dict[str, int] = {}
     baselines: dict[int | str, int] = {}  # by source: 2 kB each, so those of one series are shared
-    steps = []
-    for name, (series, operation) in operations.items():
+    steps, cells = [], range(0)
+    for place, (name, (series, operation)) in enumerate(operations.items()):
         source = places.index(series.source.name) if series.source else MEASURES[name]
         tracker = baseline = None
         if series.tracker and isinstance(series.tracker(), trackers.Baseline):
             baseline = baselines.setdefault(source, len(baselines))
         elif series.tracker:
             tracker = tracked.setdefault(name, len(tracked))
-        column = columns.index(name) if name in columns else None
-        steps.append(Step(name, operation, source, tracker, baseline, column))
-    views = (View(feature, columns.index(feature.series.name), _statistic(feature)) for feature in features)
-    return Program(tuple(steps), tuple(views))
+        # A final state is of the epoch half a window back, and its features look back from there.
+        kept = max((HALF_WINDOW + 1 - min(view.first, 0) for view in views if view.step == place), default=0)
+        cells = range(cells.stop, cells.stop + kept)
+        steps.append(Step(name, operation, source, tracker, baseline, cells))
+    return Program(tuple(steps), views)
+
+
+def _view(feature: Feature, step: int) -> View:
+    first, last = max(feature.first, -HALF_WINDOW), min(feature.last, HALF_WINDOW)
+    return View(feature, step, first, last, _statistic(feature))
 
 
 def _lineage(series: Series) -> list[Series]:

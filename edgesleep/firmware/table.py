@@ -9,8 +9,8 @@ from collections.abc import Iterable, Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from edgesleep.features.series import HALF_WINDOW
 from edgesleep.firmware.operations import SIGNALS, Program, Step, View
+from edgesleep.firmware.prior import runs_of
 from edgesleep.firmware.weights import Linear, Weights
 from edgesleep.model import HEADS, Model, weights_for
 
@@ -37,7 +37,7 @@ def header(program: Program, models: Sequence[Model], others: Iterable[bytes]) -
         "ES_SERIES": len(steps),
         "ES_TRACKERS": len({step.tracker for step in steps} - {None}),
         "ES_BASELINES": len({step.baseline for step in steps} - {None}),
-        "ES_COLUMNS": len({view.column for view in program.views}),
+        "ES_CELLS": steps[-1].cells.stop,
         "ES_FEATURES": len(program.views),
         "ES_MODELS": len(models),
     }
@@ -65,11 +65,11 @@ def source(program: Program, models: Sequence[Weights]) -> str:
     return _lines(
         _comment(f"The model's table, whose fields edgesleep_core.h explains. {_GENERATED}"),
         '#include "edgesleep_core.h"\n',
-        "/* operation, source, memory, column, a, b */",
+        "/* operation, cells, first cell, source, memory, a, b */",
         "const es_series es_all_series[ES_SERIES] = {",
         *(_step(place, step) for place, step in enumerate(program.steps)),
         "};\n",
-        "/* column, first, last, statistic */",
+        "/* series, first, last, statistic */",
         "const es_feature es_all_features[ES_FEATURES] = {",
         *(_view(place, view) for place, view in enumerate(program.views)),
         "};\n",
@@ -100,15 +100,14 @@ class _Arrays:
 
 def _step(place: int, step: Step) -> str:
     memory = step.tracker if step.baseline is None else step.baseline
-    places = ", ".join(str(-1 if index is None else index) for index in (memory, step.column))
-    operation = step.operation
-    fields = f"{operation.name}, {step.source}, {places}, {operation.a!r}, {operation.b!r}"
-    return f"    {{{fields}}}, /* {place}: {step.name} */"
+    places = f"{len(step.cells)}, {step.cells.start}, {step.source}, {-1 if memory is None else memory}"
+    constants = f"{_float(step.operation.a)}, {_float(step.operation.b)}"
+    return f"    {{{step.operation.name}, {places}, {constants}}}, /* {place}: {step.name} */"
 
 
 def _view(place: int, view: View) -> str:
-    first, last = max(view.feature.first, -HALF_WINDOW), min(view.feature.last, HALF_WINDOW)
-    return f"    {{{view.column}, {first}, {last}, {view.statistic}}}, /* {place}: {view.feature.name} */"
+    fields = f"{view.step}, {view.first}, {view.last}, {view.statistic}"
+    return f"    {{{fields}}}, /* {place}: {view.feature.name} */"
 
 
 def _model(arrays: _Arrays, prefix: str, weights: Weights, namesake: int) -> str:
@@ -135,8 +134,8 @@ def _model(arrays: _Arrays, prefix: str, weights: Weights, namesake: int) -> str
             fields[f"{field}.stage_weights"] = f"{{{', '.join(map(_float, stages))}}}"
     if weights.up:
         fields["up"] = _linear(arrays, f"{prefix}_up", f"{prefix}_up", weights.up, model)
-    halves = weights.prior.astype(np.float16).view(np.uint16).ravel()
-    fields["prior"] = arrays.add("uint16_t", f"{prefix}_prior", _wrapped(f"0x{bits:04x}" for bits in halves))
+    runs = (f"{{{run.length},{run.fraction},0x{run.bits:04x},{run.slope}}}" for run in runs_of(weights.prior))
+    fields["prior"] = arrays.add("es_run", f"{prefix}_prior", _wrapped(runs))
     fields["prior_epochs"], fields["prior_columns"] = weights.prior.shape
 
     training = model.metadata.get("training")

@@ -32,9 +32,8 @@ bool edgesleep_push_acceleration(edgesleep_monitor *m, double time_s, double x, 
     bool fresh;
     const int slot = takes_samples(m) ? es_admit(m, ES_ACCELERATION, time_s, &fresh) : -1;
     if (slot >= 0 && ES_READS_MOTION) {
-        const double xyz[3] = {x, y, z};
         if (fresh) es_motion_open(m, slot);
-        es_motion_add(m, slot, time_s, xyz);
+        es_motion_add(m, slot, time_s, x, y, z);
     }
     return slot >= 0;
 }
@@ -80,6 +79,7 @@ bool edgesleep_advance(edgesleep_monitor *m, double time_s)
 void edgesleep_finish(edgesleep_monitor *m)
 {
     m->finished = true;
+    m->idle = false;
 }
 
 /* Close the next epoch, if it is time, and add its row to the window. */
@@ -98,7 +98,7 @@ static bool next_row(edgesleep_monitor *m)
 
 bool edgesleep_poll(edgesleep_monitor *m, edgesleep_state *state)
 {
-    if (!edgesleep_valid(m)) return false;
+    if (!edgesleep_valid(m) || m->idle) return false;
     const int32_t waiting = m->rows - m->finals;
     if (waiting <= ES_HALF_WINDOW && next_row(m)) {
         es_score(m, m->rows - 1, false, state);
@@ -108,6 +108,7 @@ bool edgesleep_poll(edgesleep_monitor *m, edgesleep_state *state)
         es_score(m, m->finals++, true, state);
         return true;
     }
+    m->idle = true;
     return false;
 }
 

@@ -13,6 +13,10 @@
 
 #include "edgesleep.h"
 
+#if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__)
+#error "edgesleep marks what is missing with NaN, so it must not be compiled with -ffast-math"
+#endif
+
 #define ES_EPOCH_S ((double)EDGESLEEP_EPOCH_S)
 #define ES_MISSING ((double)NAN)
 #define ES_NEVER (-(double)INFINITY)
@@ -48,17 +52,18 @@ typedef enum {
 
 typedef struct {
     uint8_t operation;
-    uint16_t source; /* an earlier series */
-    int16_t memory;  /* its tracker or baseline, or -1 */
-    int16_t column;  /* in the window, or -1 */
-    double a, b;
+    uint8_t cells;       /* how many of its latest values the window keeps, in a ring; maybe none */
+    uint16_t first_cell;
+    uint16_t source;     /* an earlier series */
+    int16_t memory;      /* its tracker or baseline, or -1 */
+    float a, b;
 } es_series;
 
 typedef enum { ES_MEAN, ES_AUTOCORRELATION, ES_NONZERO } es_statistic;
 
-/* A statistic of a column over epochs first to last, counted from the one that is scored. */
+/* A statistic of a series over epochs first to last, counted from the one that is scored. */
 typedef struct {
-    uint16_t column;
+    uint16_t series;
     int8_t first, last;
     uint8_t statistic;
 } es_feature;
@@ -85,6 +90,13 @@ typedef struct {
     float stage_weights[ES_MOST_CLASSES - 1];
 } es_decision;
 
+/* Half-precision numbers, of which the nth has the bits (256 bits + fraction + n slope) / 256. */
+typedef struct {
+    uint8_t length, fraction;
+    uint16_t bits;
+    int16_t slope;
+} es_run;
+
 typedef struct {
     const char *name;
     uint8_t namesake; /* the first model of this name; nothing is handed over between the two */
@@ -93,7 +105,7 @@ typedef struct {
     const char *const *stages;   /* NULL if there are only two classes */
     es_decision decisions[2][2]; /* [final][prior on] */
     es_linear up;                /* plainly up, if any output reaches 0 */
-    const uint16_t *prior;       /* [epoch since bedtime][column], as IEEE half-precision bits */
+    const es_run *prior;         /* [column][epoch since bedtime] */
     uint16_t prior_epochs, prior_columns;
 } es_model;
 
@@ -117,7 +129,7 @@ int32_t es_close_epoch(edgesleep_monitor *m);
 /* ---- edgesleep_motion.c ---- */
 
 void es_motion_open(edgesleep_monitor *m, int slot);
-void es_motion_add(edgesleep_monitor *m, int slot, double time_s, const double xyz[3]);
+void es_motion_add(edgesleep_monitor *m, int slot, double time_s, double x, double y, double z);
 /* Complete a slot's sums. Returns whether the epoch was sampled well enough to use them. */
 bool es_motion_seal(edgesleep_monitor *m, int slot);
 /* Of a sealed slot: set the measures of movement, and return whether any axis varied. */
@@ -180,5 +192,7 @@ void es_score(edgesleep_monitor *m, int32_t epoch, bool final, edgesleep_state *
 static inline double es_min(double a, double b) { return a < b ? a : b; }
 static inline double es_max(double a, double b) { return a > b ? a : b; }
 static inline double es_within(double value, double limit) { return es_max(-limit, es_min(limit, value)); }
+/* Exact enough here, and a kilobyte smaller than libm's. */
+static inline double es_log1p(double value) { return log(1 + value); }
 
 #endif

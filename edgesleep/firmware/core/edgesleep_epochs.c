@@ -5,6 +5,7 @@
  * Until then they do not move the clock, so a wild stamp cannot close the night's epochs. */
 #define JUMP_S 60.0
 #define STEADY_S 10.0
+#define CROWD_S 600.0
 #define GRACE_S 30.0      /* how long an epoch waits for a signal that lags */
 #define MAX_GAP_S 86400.0 /* a longer silence is a broken clock */
 #define LATEST_S 1e10     /* keeps the numbers of epochs within 32 bits */
@@ -46,6 +47,12 @@ static void believe(es_lane *lane, double time_s)
     }
 }
 
+static void extend(es_slot *slot, double time_s)
+{
+    slot->before_last_s = slot->last_s;
+    slot->last_s = time_s;
+}
+
 /* The signal came back from a jump, so what it sent there was astray. */
 static void forget_from(es_lane *lane, double time_s)
 {
@@ -69,6 +76,16 @@ static int spare_slot(const edgesleep_monitor *m, const es_lane *lane)
     return spare;
 }
 
+/* Counts with every other row missing never run on steadily. Python waits, and has the room to. */
+static bool crowded(const edgesleep_monitor *m, const es_lane *lane, double time_s)
+{
+    int near = 0;
+    for (const es_slot *slot = lane->slots; slot < lane->slots + ES_SLOTS; slot++) {
+        near += in_doubt(m, lane, slot) && time_s < slot->first_s + CROWD_S;
+    }
+    return near >= ES_SLOTS - 3;
+}
+
 /* Believe a stamp that is later than all the others of its lane, or leave it in doubt. */
 static void judge(edgesleep_monitor *m, es_signal signal, double time_s)
 {
@@ -81,7 +98,8 @@ static void judge(edgesleep_monitor *m, es_signal signal, double time_s)
     if (doubting) {
         const bool steady = lane->steady_from_s <= time_s && time_s <= before_s + longest_step_s[signal];
         if (!steady) lane->steady_from_s = time_s;
-        if (time_s < lane->steady_from_s + STEADY_S) return;
+        const bool forced = !steady && signal == ES_COUNTS && crowded(m, lane, time_s);
+        if (time_s < lane->steady_from_s + STEADY_S && !forced) return;
     } else if (time_s > es_max(before_s, 0.0) + JUMP_S) {
         const double usual_s = lane->stride_s <= longest_step_s[signal] ? lane->stride_s : 0.0;
         if (time_s > es_max(before_s, 0.0) + ES_LATE * usual_s) {
@@ -99,6 +117,17 @@ int es_admit(edgesleep_monitor *m, es_signal signal, double time_s, bool *fresh)
     es_lane *lane = &m->lanes[signal];
     es_slot *slot = &lane->slots[lane->newest];
 
+    /* Nearly every stamp of a fast signal follows a believed one in the same epoch, and so closes nothing. */
+    if (time_s > lane->believed_s && time_s < (slot->epoch + 1) * ES_EPOCH_S && is_open(m, slot)
+        && slot->last_s == lane->believed_s && signal != ES_COUNTS) {
+        *fresh = false;
+        believe(lane, time_s);
+        m->clock_s = es_max(m->clock_s, time_s);
+        extend(slot, time_s);
+        return lane->newest;
+    }
+
+    m->idle = false;
     if (!(time_s >= 0 && time_s > lane->believed_s && within_reach(m, time_s))) return -1;
     lane->seen = true;
     if (is_open(m, slot) && time_s <= slot->last_s) {
@@ -121,8 +150,7 @@ int es_admit(edgesleep_monitor *m, es_signal signal, double time_s, bool *fresh)
         slot->first_s = time_s;
         slot->last_s = ES_NEVER;
     }
-    slot->before_last_s = slot->last_s;
-    slot->last_s = time_s;
+    extend(slot, time_s);
     return index;
 }
 
@@ -138,6 +166,7 @@ bool es_advance(edgesleep_monitor *m, double time_s)
 {
     if (!within_reach(m, time_s)) return false;
     m->clock_s = es_max(m->clock_s, time_s);
+    m->idle = false;
     return true;
 }
 

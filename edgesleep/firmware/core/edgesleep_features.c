@@ -30,41 +30,51 @@ static double against_baseline(es_baseline *baseline, int32_t epoch, const es_se
     }
     const double offset = (double)x - quartile(baseline, 2);
     if (series->operation == ES_RELATIVE) return offset;
-    return es_within(offset / (quartile(baseline, 3) - quartile(baseline, 1) + series->a), series->b);
+    const double spread = quartile(baseline, 3) - quartile(baseline, 1) + (double)series->a;
+    return es_within(offset / spread, (double)series->b);
 }
 
 static double tracked(double kept[2], const es_series *series, double x)
 {
+    const double a = (double)series->a, b = (double)series->b;
+
     switch (series->operation) {
     case ES_STEP: /* an exact repeat is a sparse sensor's reading that still stands, and not a steady heart */
         if (fabs(x - kept[0]) > 0) kept[1] = fabs(x - kept[0]);
         kept[0] = x;
         return kept[1];
     case ES_SINCE:
-        kept[0] = x > series->a ? 0 : es_min(kept[0] + 1, series->b);
-        return log1p(kept[0]);
+        kept[0] = x > a ? 0 : es_min(kept[0] + 1, b);
+        return es_log1p(kept[0]);
     case ES_OF_PEAK:
-        kept[0] = es_max(x, series->a * kept[0]);
+        kept[0] = es_max(x, a * kept[0]);
         return kept[0] > 0 ? x / kept[0] : 0;
     default: /* the total and the weight of a running mean */
-        kept[0] = series->a * kept[0] + x;
-        kept[1] = series->a * kept[1] + 1;
+        kept[0] = a * kept[0] + x;
+        kept[1] = a * kept[1] + 1;
         return series->operation == ES_EXCESS ? x - kept[0] / kept[1] : kept[0] / kept[1];
     }
 }
 
 static double computed(edgesleep_monitor *m, const es_series *series, double x)
 {
+    const double a = (double)series->a, b = (double)series->b;
+
     switch (series->operation) {
     case ES_MEASURED: return x;
-    case ES_LOG: return log(series->a + x);
-    case ES_LOG1P: return log1p(series->a * x);
-    case ES_ABOVE: return x > series->a;
-    case ES_LOGISTIC: return 1 / (1 + exp(-series->a * (x - series->b)));
+    case ES_LOG: return log(a + x);
+    case ES_LOG1P: return es_log1p(a * x);
+    case ES_ABOVE: return x > a;
+    case ES_LOGISTIC: return 1 / (1 + exp(-a * (x - b)));
     case ES_RELATIVE:
     case ES_ROBUST: return against_baseline(&m->baselines[series->memory], m->rows, series, (float)x);
     default: return tracked(m->trackers[series->memory], series, x);
     }
+}
+
+static int cell_of(const es_series *series, int32_t epoch)
+{
+    return series->first_cell + epoch % series->cells;
 }
 
 void es_append_row(edgesleep_monitor *m, const es_epoch *epoch)
@@ -77,7 +87,7 @@ void es_append_row(edgesleep_monitor *m, const es_epoch *epoch)
         const double *sources = series->operation == ES_MEASURED ? epoch->measures : values;
         const double x = epoch->usable ? sources[series->source] : ES_MISSING;
         values[n] = isfinite(x) ? computed(m, series, x) : ES_MISSING;
-        if (series->column >= 0) m->window[row][series->column] = (float)values[n];
+        if (series->cells) m->window[cell_of(series, m->rows)] = (float)values[n];
     }
     m->usable[row] = (uint8_t)epoch->usable;
     m->worn[row] = epoch->worn;
@@ -99,18 +109,19 @@ static float autocorrelation(const float *values, int count, double mean)
 float es_feature_of(const edgesleep_monitor *m, int index, int32_t epoch)
 {
     const es_feature *feature = &es_all_features[index];
+    const es_series *series = &es_all_series[feature->series];
     float known[ES_WINDOW];
     double sum = 0;
     int count = 0, nonzero = 0;
 
     for (int32_t at = epoch + feature->first; at <= epoch + feature->last && at < m->rows; at++) {
-        const float value = at < 0 ? NAN : m->window[at % ES_WINDOW][feature->column];
+        const float value = at < 0 ? NAN : m->window[cell_of(series, at)];
         if (isnan(value)) continue;
         known[count++] = value;
         sum += (double)value;
         nonzero += value != 0;
     }
-    if (count == 0) return m->window[epoch % ES_WINDOW][feature->column];
+    if (count == 0) return m->window[cell_of(series, epoch)];
     switch (feature->statistic) {
     case ES_AUTOCORRELATION: return autocorrelation(known, count, sum / count);
     case ES_NONZERO: return (float)nonzero;

@@ -104,6 +104,7 @@ typedef struct {
 struct es_monitor {
     uint32_t opening_mark;
     bool prior, finished;
+    bool idle; /* polling found no state, and nothing that could bring one has happened since */
 
     double clock_s; /* the latest time that is known to have come */
     int32_t next_epoch;
@@ -122,8 +123,8 @@ struct es_monitor {
 
     double trackers[ES_ROOM(ES_TRACKERS)][2];
     es_baseline baselines[ES_ROOM(ES_BASELINES)];
-    float window[ES_WINDOW][ES_COLUMNS]; /* these three are rings, by epoch */
-    uint8_t usable[ES_WINDOW];
+    float window[ES_CELLS];
+    uint8_t usable[ES_WINDOW]; /* these two are rings, by epoch */
     bool worn[ES_WINDOW];
     int32_t rows, finals; /* epochs that have had their provisional state, and their final one */
 

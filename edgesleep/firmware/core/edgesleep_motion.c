@@ -54,10 +54,17 @@ static double band_pass(double s[ES_FILTER_ORDER], double x)
     return y;
 }
 
+/* As rint, which is a slow call on most processors: a double this large has no room for a fraction. */
+static double rounded(double value)
+{
+    const double shifted = value + 0x1.8p52;
+    return shifted - 0x1.8p52;
+}
+
 static void count_point(es_motion *motion, const double xyz[3])
 {
     for (int axis = 0; axis < 3; axis++) {
-        const double mg = rint(xyz[axis] * 1000);
+        const double mg = rounded(xyz[axis] * 1000);
         if (motion->points == 0 && !motion->goes_on) settle(motion->filter[axis], mg);
         const int level = (int)fabs(band_pass(motion->filter[axis], mg) * GAIN_PER_MG);
         if (level >= DEAD_BAND) motion->tenth[axis] += (uint16_t)(level < CEILING ? level : CEILING);
@@ -119,11 +126,6 @@ static void elevation_point(es_motion *motion, const double xyz[3])
 
 /* ---- The grid ---- */
 
-static double squared(const double xyz[3])
-{
-    return xyz[0] * xyz[0] + xyz[1] * xyz[1] + xyz[2] * xyz[2];
-}
-
 static void add_point(edgesleep_monitor *m, es_motion *motion, const double xyz[3])
 {
     for (int axis = 0; axis < 3; axis++) {
@@ -133,7 +135,7 @@ static void add_point(edgesleep_monitor *m, es_motion *motion, const double xyz[
         motion->squares[axis] += offset * offset;
     }
     if (ES_READS_COUNTS) count_point(motion, xyz);
-    if (ES_USES_ENMO) motion->enmo += es_max(sqrt(squared(xyz)) - 1, 0);
+    if (ES_USES_ENMO) motion->enmo += es_max(sqrt(xyz[0] * xyz[0] + xyz[1] * xyz[1] + xyz[2] * xyz[2]) - 1, 0);
     if (ES_USES_ANGLE) span_point(m, motion, motion->points, xyz);
     if (ES_USES_ELEVATION) elevation_point(motion, xyz);
     motion->points++;
@@ -171,10 +173,19 @@ void es_motion_open(edgesleep_monitor *m, int slot)
     motion->joined = motion->point_s - earlier->last_s < 1.0;
 }
 
-void es_motion_add(edgesleep_monitor *m, int slot, double time_s, const double xyz[3])
+static void remember(es_motion *motion, double time_s, double x, double y, double z)
+{
+    motion->last_s = time_s;
+    motion->last[0] = x;
+    motion->last[1] = y;
+    motion->last[2] = z;
+    motion->joined = true;
+}
+
+void es_motion_add(edgesleep_monitor *m, int slot, double time_s, double x, double y, double z)
 {
     es_motion *motion = &m->motion[slot];
-    const double size = squared(xyz), start_s = start_of(m, slot);
+    const double size = x * x + y * y + z * z, start_s = start_of(m, slot);
 
     if (!(size > 0 && size < (double)INFINITY)) return; /* zero on all axes is how loggers fill a gap */
     motion->real++;
@@ -190,20 +201,18 @@ void es_motion_add(edgesleep_monitor *m, int slot, double time_s, const double x
         motion->next_second = (uint8_t)(second + 1);
     }
 
+    const double *last = motion->last;
+    /* Before an epoch's first sample its value is held, unless another came just before. */
+    if (!motion->joined) remember(motion, start_s - 1, x, y, z);
     while (motion->points < POINTS && motion->point_s < time_s) {
-        double point[3] = {xyz[0], xyz[1], xyz[2]};
-        if (motion->joined) {
-            const double share = (motion->point_s - motion->last_s) / (time_s - motion->last_s);
-            for (int axis = 0; axis < 3; axis++) {
-                point[axis] = motion->last[axis] + (xyz[axis] - motion->last[axis]) * share;
-            }
-        }
+        const double share = (motion->point_s - motion->last_s) / (time_s - motion->last_s);
+        const double point[3] = {
+            last[0] + (x - last[0]) * share, last[1] + (y - last[1]) * share, last[2] + (z - last[2]) * share
+        };
         add_point(m, motion, point);
         motion->point_s = start_s + motion->points / (double)ES_RATE_HZ;
     }
-    memcpy(motion->last, xyz, sizeof motion->last);
-    motion->last_s = time_s;
-    motion->joined = true;
+    remember(motion, time_s, x, y, z);
 }
 
 bool es_motion_seal(edgesleep_monitor *m, int slot)

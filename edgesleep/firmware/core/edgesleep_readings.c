@@ -76,8 +76,8 @@ void es_pulse_measure(const es_pulse *pulse, double measures[ES_MEASURES])
     }
     if (steps > 0) measures[ES_BPM] = sum / steps;
     if (steps > 1) {
-        measures[ES_BPM_RANGE] = log1p(highest - lowest);
-        measures[ES_BPM_STEP] = log1p(moves / (steps - 1));
+        measures[ES_BPM_RANGE] = es_log1p(highest - lowest);
+        measures[ES_BPM_STEP] = es_log1p(moves / (steps - 1));
     }
 }
 

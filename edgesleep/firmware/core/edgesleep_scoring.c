@@ -29,11 +29,13 @@ static double weighted_sum(const es_linear *linear, const float *features, int o
     return sum;
 }
 
-static double from_half(uint16_t bits)
+static double prior_at(const es_run *run, int place)
 {
-    const int exponent = bits >> 10 & 31, fraction = bits & 1023;
-    const double size = (exponent ? (1024.0 + fraction) * (double)(1ul << (exponent - 1)) : fraction) / 16777216;
-    return bits >> 15 ? -size : size;
+    for (; place >= run->length; run++) place -= run->length;
+    const int32_t bits = (256 * (int32_t)run->bits + run->fraction + (int32_t)place * run->slope) / 256;
+    const int32_t exponent = bits >> 10 & 31, digits = bits & 1023;
+    const float size = exponent ? (float)(1024 + digits) * (float)(1ul << (exponent - 1)) : (float)digits;
+    return (double)((bits >> 15 ? -size : size) * 0x1p-24f);
 }
 
 static double log_odds(double p)
@@ -55,14 +57,14 @@ static void predict(const es_model *model, const es_decision *decision, const fl
                     answer *out)
 {
     const int outputs = decision->log_odds.outputs;
-    const int row = (int)es_max(0, es_min(since, model->prior_epochs - 1));
+    const int row = (int)es_max(0, es_min(since + 0.5, model->prior_epochs - 1));
     double *p = out->p, largest = 0, total = 0;
 
     p[0] = 0;
     for (int n = 0; n < outputs; n++) {
         p[n + 1] = weighted_sum(&decision->log_odds, features, n);
         for (int column = 0; decision->prior_weights && column < model->prior_columns; column++) {
-            const double prior = from_half(model->prior[row * model->prior_columns + column]);
+            const double prior = prior_at(model->prior, column * model->prior_epochs + row);
             p[n + 1] += prior * (double)decision->prior_weights[column * outputs + n];
         }
         largest = es_max(largest, p[n + 1]);
@@ -148,7 +150,7 @@ static void call(const es_model *model, const answer *best, edgesleep_state *sta
 void es_score(edgesleep_monitor *m, int32_t epoch, bool final, edgesleep_state *state)
 {
     const unsigned usable = m->usable[epoch % ES_WINDOW];
-    const double since = floor((epoch * ES_EPOCH_S - m->bedtime_s) / ES_EPOCH_S + 0.5);
+    const double since = (epoch * ES_EPOCH_S - m->bedtime_s) / ES_EPOCH_S;
     const es_model *chosen = NULL;
     float features[ES_FEATURES];
     double margins[ES_MODELS];
