@@ -38,6 +38,7 @@ BENCHMARKS = {
     "home": ".",
     "wear": ".",
     "radio": "slpdb",
+    "firmware": ".",
 }
 
 if unknown := [name for name in sys.argv[1:] if name not in BENCHMARKS]:

@@ -114,6 +114,12 @@ static void take_states(playback *pass)
     }
 }
 
+static void advance(playback *pass, double time_s)
+{
+    edgesleep_advance(&pass->monitor, time_s);
+    take_states(pass);
+}
+
 static bool push(edgesleep_monitor *monitor, int signal, const row *sample)
 {
     const double *values = sample->values;
@@ -144,7 +150,9 @@ static bool goes_on(const table *tables, const size_t from[SIGNALS], double firs
     return last_s >= first_s + RESUMED_S;
 }
 
-static playback play(const recording *night, const options *given, bool printing)
+/* Up to `known_s`, time passes in the gaps too, as it does on a device with a clock. The core then need not
+ * hold lone samples until their stamps can be believed, for which it has little room. */
+static playback play(const recording *night, const options *given, double known_s, bool printing)
 {
     playback pass = {.night = night, .printing = printing};
     const table *tables = night->tables;
@@ -156,12 +164,12 @@ static playback play(const recording *night, const options *given, bool printing
         const row *sample = &tables[signal].rows[next[signal]];
         double gap_s = sample->time_s - reached_s;
         if (gap_s <= DAY_S / 2) {
+            if (gap_s > 2 * EPOCH_S && sample->time_s < known_s)
+                advance(&pass, sample->time_s - EPOCH_S);
             reached_s = fmax(reached_s, sample->time_s);
         } else if (gap_s <= LONGEST_GAP_S && goes_on(tables, next, sample->time_s)) {
-            for (long quarter = 0; (double)quarter * DAY_S / 4 < sample->time_s; quarter++) {
-                edgesleep_advance(&pass.monitor, (double)quarter * DAY_S / 4);
-                take_states(&pass);
-            }
+            for (long quarter = 0; (double)quarter * DAY_S / 4 < sample->time_s; quarter++)
+                advance(&pass, (double)quarter * DAY_S / 4);
             reached_s = sample->time_s;
         }
         refused[signal] += !push(&pass.monitor, signal, sample);
@@ -176,13 +184,6 @@ static playback play(const recording *night, const options *given, bool printing
     return pass;
 }
 
-/* A late stamp may be a stray, and only the core can tell. */
-static bool is_longer_than_a_night(const recording *night, const options *given)
-{
-    return last_stamp_s(night->tables) > LONGEST_NIGHT_S &&
-           (double)play(night, given, false).epochs * EDGESLEEP_EPOCH_S >= LONGEST_NIGHT_S;
-}
-
 int main(int count, char **arguments)
 {
     options given = parse_options(arguments + (count > 0));
@@ -192,11 +193,14 @@ int main(int count, char **arguments)
     refuse_late_start(night.tables);
     if (given.lights_off_s > last_stamp_s(night.tables))
         fail("--lights-off %g: the recording ends before that", given.lights_off_s);
-    if (given.prior && !given.told_lights_off && is_longer_than_a_night(&night, &given)) {
+    /* A late stamp may be a stray, and only the core can tell, so a silent pass finds the length. */
+    double length_s = (double)play(&night, &given, 0, false).epochs * EPOCH_S;
+    bool of_days = length_s >= LONGEST_NIGHT_S && last_stamp_s(night.tables) > LONGEST_NIGHT_S;
+    if (given.prior && !given.told_lights_off && of_days) {
         note("%s: over 16 h long, so the time-of-night prior is off", given.folder);
         given.prior = false;
     }
-    long scored = play(&night, &given, true).scored;
+    long scored = play(&night, &given, length_s, true).scored;
     free_recording(&night);
     if (fflush(stdout) || ferror(stdout))
         fail("cannot write the states: %s", strerror(errno));

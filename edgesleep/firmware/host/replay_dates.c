@@ -97,9 +97,9 @@ static bool take_date(const char **c, long *year, long *days)
 static bool take_time_of_day(const char **c, double *seconds)
 {
     long hour = take(c, 2), second = 0, microseconds = 0;
-    skip(c, ":");
+    bool extended = skip(c, ":");
     long minute = take(c, 2);
-    if (skip(c, ":") || isdigit((unsigned char)**c))
+    if (extended ? skip(c, ":") : isdigit((unsigned char)**c))
         second = take(c, 2);
     if (skip(c, ".,"))
         for (long worth = 100000; isdigit((unsigned char)**c); worth /= 10)

@@ -9,10 +9,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#include "replay_gravity.h"
 #include "replay_messages.h"
 #include "replay_text.h"
 
-#define EPOCH_S 30.0
 #define LONGEST_COUNT_S 60.5
 #define STRAY_GAP_S (7 * 86400.0)
 #define LARGEST 4503599627370496.0 /* 2^52, beyond which a double cannot tell whole numbers apart */
@@ -193,43 +193,6 @@ static void share_among_epochs(table *counts, double interval_s)
     free(counts->rows);
     counts->rows = epochs;
     counts->count = count;
-}
-
-/* The size of 1 g in rows whose median magnitude shows them to be in g, m/s2 or mg; otherwise 1. */
-static double one_g_in(const row *from, const row *end)
-{
-    static const double SIZES[] = {1, 9.80665, 1000};
-    for (size_t i = 0; i < COUNT(SIZES); i++) {
-        size_t real = 0, below = 0, above = 0;
-        for (const row *each = from; each < end; each++) {
-            const double *v = each->values;
-            double in_g = sqrt(v[0] * v[0] + v[1] * v[1] + v[2] * v[2]) / SIZES[i];
-            if (isfinite(in_g) && in_g > 0)
-                real++, below += in_g <= 0.5, above += in_g >= 2.5;
-        }
-        if (below <= real / 2 && real - above > real / 2)
-            return SIZES[i];
-    }
-    return 1;
-}
-
-/* Epoch by epoch, since a file that was joined from two may change its unit. */
-static void bring_to_g(table *motion)
-{
-    bool told = false;
-    for (size_t first = 0, end = 0; first < motion->count; first = end) {
-        double epoch = floor(motion->rows[first].time_s / EPOCH_S);
-        while (++end < motion->count && floor(motion->rows[end].time_s / EPOCH_S) == epoch)
-            continue;
-        double one_g = one_g_in(motion->rows + first, motion->rows + end);
-        for (size_t i = first; i < end && one_g != 1; i++)
-            for (int axis = 0; axis < 3; axis++)
-                motion->rows[i].values[axis] /= one_g;
-        if (one_g != 1 && !told) {
-            note("%s: converted from %s to g", motion->path, one_g == 1000 ? "mg" : "m/s2");
-            told = true;
-        }
-    }
 }
 
 recording read_folder(const char *folder)

@@ -25,7 +25,9 @@ static const unit NONE[] = {{NULL, 0}};
 /* The units that may follow a name without brackets, as in time_ms. */
 #define UNIT_WORDS "s|ms|us|ns|sec|secs|msec|msecs|seconds|milliseconds|min|minutes|h|hours|utc|g|mg|bpm"
 
-#define TIME_HEADINGS "time|timestamp|datetime|t|seconds|unixtime|elapsedtime|elapsed|secondselapsed|date"
+#define TIME_HEADINGS \
+    "time|phonetimestamp|timestamp|datetime|t|seconds|unixtime|elapsedtime|elapsed|secondselapsed|" \
+    "zeit|uhrzeit|zeitstempel|temps|heure|tiempo|hora|date"
 #define TIME {"time", TIME_HEADINGS, OF_TIME}
 #define AXIS(a) {a, a "|acc" a "|accel" a "|acceleration" a "|accelerometer" a "|a" a "|" a "axis", OF_MOTION}
 
@@ -37,7 +39,7 @@ const signal_kind KINDS[SIGNALS] = {
      {TIME, {"bpm", "bpm|heartrate|hr|pulse|pulserate|beatsperminute", OF_PULSE}}},
     {"contact", "contact", "time,on_skin", 900.0, 2, {TIME, {"on_skin", "onskin|contact", NONE}}},
 };
-const column DATE_COLUMN = {"date", "date", OF_TIME};
+const column DATE_COLUMN = {"date", "date|datum|fecha", OF_TIME};
 
 static void append(char text[LONGEST_NAME], char c)
 {

@@ -11,8 +11,9 @@
 
 #define DELIMITERS ",;\t| "
 #define TOTALS "total|totals|grandtotal|sum|summe|gesamt|somme|mean|average|avg|median|min|max"
+#define QUALIFIERS "offwrist|gravityx|sensortimestamp" /* columns that change what the others mean */
 #define UNIX_FROM_S 1e8 /* March 1973 as a Unix time, and over three years as a time from the start */
-enum { MOST_TITLE_LINES = 200, SAMPLE_LINES = 20000 };
+enum { MOST_TITLE_LINES = 200, SAMPLE_LINES = 20000, ROWS_ABOVE = 50 };
 
 /* What the head of a file says about its rows. */
 typedef struct {
@@ -65,6 +66,12 @@ static void take_header(layout *form, const text_file *text)
         last = form->places[i] > last ? form->places[i] : last;
     }
     form->needed = (size_t)last + 1;
+    for (size_t i = 0; i < form->width; i++) {
+        heading found = split_heading(text->cells[i]);
+        if (is_one_of(found.name, QUALIFIERS))
+            note("%s: the column %s is not read, so `edgesleep replay` may give other states", text->path,
+                 text->cells[i]);
+    }
 }
 
 /* A title may name the columns too, but its words do not match the cells of the rows. */
@@ -182,12 +189,13 @@ static const char *parse_value(const layout *form, int i, const char *cell, doub
     return NULL;
 }
 
-/* Which kinds of time a file has had so far. */
+/* What the rows so far have shown. */
 typedef struct {
-    bool dates, numbers;
-} time_kinds;
+    bool dates, numbers; /* the kinds of time */
+    size_t decimals, alike; /* of the last wanted cell, and how many rows on end have had as many */
+} history;
 
-static const char *parse_time(const layout *form, const text_file *text, table *into, time_kinds *seen,
+static const char *parse_time(const layout *form, const text_file *text, table *into, history *seen,
                               double *time_s)
 {
     const char *cell = text->cells[form->places[0]], *fault;
@@ -206,15 +214,44 @@ static const char *parse_time(const layout *form, const text_file *text, table *
     return seen->dates && seen->numbers ? "mixes dates with numbers; use one kind" : fault;
 }
 
-/* A last line with no ending that cannot be read was cut while it was being written. */
-static bool parse_row(const layout *form, text_file *text, table *into, time_kinds *seen, row *next)
+static size_t decimals_of(const char *cell)
+{
+    size_t decimals = 0;
+    while (*cell && *cell != '.' && *cell != ',')
+        cell++;
+    while (*cell && *++cell >= '0' && *cell <= '9')
+        decimals++;
+    return decimals;
+}
+
+/* Whether a last line with no ending was cut while it was being written, to judge by the rows above. */
+static bool is_cut(const layout *form, const text_file *text, size_t count, const history *seen, size_t rows)
+{
+    if (text->ended || !rows || count > form->needed)
+        return false;
+    if (count < form->needed)
+        return true;
+    const char *cell = text->cells[count - 1];
+    if (!*cell || strchr(".,", cell[strlen(cell) - 1]))
+        return true;
+    for (int i = 1; i < form->kind->width; i++) {
+        double value;
+        if ((size_t)form->places[i] == count - 1 && parse_value(form, i, cell, &value))
+            return true;
+    }
+    bool even = rows > 1 && (seen->alike >= rows || seen->alike >= ROWS_ABOVE);
+    return even && decimals_of(cell) < seen->decimals;
+}
+
+static bool parse_row(const layout *form, text_file *text, table *into, history *seen, row *next)
 {
     size_t count = text_split(text, form->delimiter);
     if (is_aside(form, text, count))
         return false;
-    bool may_be_cut = !text->ended && into->count > 0;
-    if (count < form->needed && may_be_cut)
-        goto cut;
+    if (is_cut(form, text, count, seen, into->count)) {
+        note("%s, line %ld: left out '%.80s', cut short", text->path, text->number, text->line);
+        return false;
+    }
     if (count < form->needed || filled_cells(text, count) > form->width)
         fail("%s, line %ld: '%.80s' has %lu cells, but the header has %lu", text->path, text->number,
              text->line, (unsigned long)count, (unsigned long)form->width);
@@ -222,18 +259,16 @@ static bool parse_row(const layout *form, text_file *text, table *into, time_kin
         const char *cell = text->cells[form->places[i]];
         const char *fault = i ? parse_value(form, i, cell, &next->values[i - 1])
                               : parse_time(form, text, into, seen, &next->time_s);
-        if ((fault || !*cell) && may_be_cut && (size_t)form->places[i] + 1 == count)
-            goto cut;
         if (fault)
             fail("%s, line %ld: %s '%.60s' %s", text->path, text->number, form->kind->columns[i].name, cell,
                  fault);
         if (i)
             next->values[i - 1] *= form->factors[i];
     }
+    size_t decimals = decimals_of(text->cells[form->needed - 1]);
+    seen->alike = decimals == seen->decimals ? seen->alike + 1 : 1;
+    seen->decimals = decimals;
     return isfinite(next->time_s);
-cut:
-    note("%s, line %ld: left out '%.80s', cut short", text->path, text->number, text->line);
-    return false;
 }
 
 /* A merge sort, since qsort may swap rows of equal time, and of those the first is the one that counts. */
@@ -275,7 +310,7 @@ void read_table(table *into, const signal_kind *kind)
 {
     text_file *text = text_open(into->path);
     layout form = find_layout(text, kind);
-    time_kinds seen = {false, false};
+    history seen = {false, false, 0, 0};
     size_t room = 0;
     into->dates.utc = form.utc;
     while (text_read(text, form.delimiter)) {

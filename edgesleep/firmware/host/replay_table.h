@@ -5,6 +5,8 @@
 #include "replay_dates.h"
 #include "replay_headings.h"
 
+#define EPOCH_S 30.0
+
 typedef struct {
     double time_s, values[MOST_COLUMNS - 1];
 } row;
