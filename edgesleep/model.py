@@ -118,12 +118,10 @@ class Model:
         rows = np.asarray(features, dtype=np.float32)
         count = len(rows)
         epochs = np.full(count, -1) if since_lights_off is None else np.maximum(since_lights_off, 0)
-        if count == 1:  # onnxruntime rounds the sums of a lone row in another way
-            rows, epochs = rows.repeat(2, axis=0), epochs.repeat(2)
         outputs = self._session.run(self._outputs, {"features": rows, "night_epoch": epochs.astype(np.int64)})
         own = HEADS.index(head) if isinstance(head, str) else np.array([*map(HEADS.index, head)], np.intp)
         asked = own, np.arange(count)
-        up = outputs[4][:count] >= 0 if len(outputs) > 4 else np.zeros(count, bool)
+        up = outputs[4] >= 0 if len(outputs) > 4 else np.zeros(count, bool)
         return np.array(outputs[:2], np.float64)[asked], np.array(outputs[2:4], np.float64)[asked], up
 
     def __repr__(self) -> str:

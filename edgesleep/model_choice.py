@@ -56,11 +56,13 @@ class ModelChoice:
                     break
         answers: list[Answer | None] = [None] * len(rows)
         for model, indexes in groups.items():
-            own = [rows[index] for index in indexes]
+            # onnxruntime rounds a lone row's sums in another way, and chunking must not change an answer.
+            asked = indexes if len(indexes) > 1 else indexes * 2
+            own = [rows[index] for index in asked]
             all_probabilities, thresholds, says_up = model.answer(
                 [HEADS[row.final] for row in own],
                 np.array([row.values for row in own]).take(self._columns[model], axis=1),
-                since and [since[index] for index in indexes],
+                since and [since[index] for index in asked],
             )
             for at, index in enumerate(indexes):
                 probabilities, threshold = all_probabilities[at : at + 1], thresholds[at : at + 1]

@@ -38,8 +38,8 @@ def test_it_learns_and_its_file_matches_scikit_learn_and_runs_in_the_monitor(nam
     called = probabilities[:, 0] >= threshold
     assert called[unseen.labels == 0].mean() - called[unseen.labels == 1].mean() > 0.6
     for head in fitted.heads:  # or a state would depend on how many epochs a push closes
-        alone = [model.predict(head, row[None], [7])[0][0] for row in unseen.values]
-        np.testing.assert_array_equal(alone, model.predict(head, unseen.values, [7] * len(alone))[0])
+        paired = [model.predict(head, [row, row], [7, 7])[0][0] for row in unseen.values]
+        np.testing.assert_array_equal(paired, model.predict(head, unseen.values, [7] * len(paired))[0])
     states = nights.run(nights.heart_rate(15), monitor=Monitor(model=model))
     assert {state.model for state in states if state.model} == {name}
 
