@@ -73,6 +73,10 @@ def source(program: Program, models: Sequence[Weights]) -> str:
         "const es_feature es_all_features[ES_FEATURES] = {",
         *(_view(place, view) for place, view in enumerate(program.views)),
         "};\n",
+        "/* feature, mean, scale */",
+        "const es_term es_all_terms[] = {",
+        *arrays.terms,
+        "};\n",
         *arrays.definitions,
         "const es_model es_all_models[ES_MODELS] = {",
         *entries,
@@ -84,7 +88,8 @@ class _Arrays:
     """The constant arrays so far. Equal ones are written once, since flash is scarce."""
 
     def __init__(self, features: list[str]) -> None:
-        self.features = features
+        self._features = features
+        self.terms: dict[str, int] = {}
         self.definitions: list[str] = []
         self._names: dict[tuple[str, str], str] = {}
 
@@ -93,6 +98,10 @@ class _Arrays:
             self._names[kind, body] = name
             self.definitions.append(f"static const {kind} {name}[] = {{\n{body}\n}};\n")
         return self._names[kind, body]
+
+    def term(self, feature: str, mean: float, scale: float) -> int:
+        line = f"    {{{self._features.index(feature)}, {_float(mean)}, {_float(scale)}}}, /* {feature} */"
+        return self.terms.setdefault(line, len(self.terms))
 
     def floats(self, name: str, values: ArrayLike) -> str:
         return self.add("float", name, _wrapped(map(_float, np.ravel(values))))
@@ -148,12 +157,9 @@ def _model(arrays: _Arrays, prefix: str, weights: Weights, namesake: int) -> str
 
 def _linear(arrays: _Arrays, terms_name: str, name: str, linear: Linear, model: Model) -> str:
     features = [model.features[column] for column in linear.columns]
-    terms = "\n".join(
-        f"    {{{arrays.features.index(feature)}, {_float(mean)}, {_float(scale)}}}, /* {feature} */"
-        for feature, mean, scale in zip(features, linear.mean, linear.scale, strict=True)
-    )
+    terms = _wrapped(str(place) for place in map(arrays.term, features, linear.mean, linear.scale))
     names = (
-        arrays.add("es_term", f"{terms_name}_terms", terms),
+        arrays.add("uint16_t", f"{terms_name}_terms", terms),
         arrays.floats(f"{name}_weights", linear.weights),
         arrays.floats(f"{name}_bias", linear.bias),
     )

@@ -53,8 +53,9 @@ void edgesleep_init(edgesleep_monitor *monitor, double lights_off_s, bool prior)
 bool edgesleep_valid(const edgesleep_monitor *monitor);
 
 /* Take in one sample. The result is false if its stamp is refused: not a number, negative, repeated,
- * backwards, too late for its epoch, or over 24 h ahead. After a jump of over a minute, stamps move the
- * clock only once they have run on for 10 s. Values that no sensor could have measured are left out. */
+ * backwards, too late for its epoch, or over 24 h ahead. It is false too if 3 min of the signal await a
+ * poll. After a jump of over a minute, stamps move the clock only once they have run on for 10 s. Values
+ * that no sensor could have measured are left out. */
 
 /* In g, gravity included, at 10 to 200 Hz. */
 bool edgesleep_push_acceleration(edgesleep_monitor *monitor, double time_s, double x, double y, double z);

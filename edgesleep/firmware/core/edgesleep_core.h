@@ -76,9 +76,9 @@ typedef struct {
 
 /* Weighted sums of terms, each of which is first held within -limit to limit. */
 typedef struct {
-    const es_term *terms;
-    const float *weights; /* [term][output] */
-    const float *bias;    /* [output] */
+    const uint16_t *terms; /* places in es_all_terms */
+    const float *weights;  /* [term][output] */
+    const float *bias;     /* [output] */
     uint16_t term_count, outputs;
     float limit;
 } es_linear;
@@ -111,6 +111,7 @@ typedef struct {
 
 extern const es_series es_all_series[ES_SERIES];
 extern const es_feature es_all_features[ES_FEATURES];
+extern const es_term es_all_terms[];
 extern const es_model es_all_models[ES_MODELS]; /* best first */
 
 /* ---- edgesleep_epochs.c ---- */

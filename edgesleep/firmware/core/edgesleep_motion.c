@@ -222,9 +222,8 @@ bool es_motion_seal(edgesleep_monitor *m, int slot)
     const uint32_t middle = motion->real / 2;
     const bool in_g = motion->weak <= middle && motion->real - motion->strong > middle;
 
-    if (!in_g || motion->seconds < EDGESLEEP_EPOCH_S / 2 || motion->good < SLOWEST_HZ * (motion->seconds - 2u)) {
-        return false;
-    }
+    if (!in_g || motion->seconds < EDGESLEEP_EPOCH_S / 2) return false;
+    if (motion->good < SLOWEST_HZ * (motion->seconds - 2u)) return false;
     /* Past the epoch's last sample its value is held: the next sample belongs to the future. */
     if (ES_USES_ANGLE) {
         give_up_span(m, motion);
@@ -240,7 +239,9 @@ bool es_motion_measure(const es_motion *motion, double measures[ES_MEASURES])
     if (ES_READS_COUNTS) measures[ES_ACTIVITY] = motion->counts;
     if (ES_USES_ENMO) measures[ES_ENMO_MG] = motion->enmo / POINTS * 1000;
     if (ES_USES_ANGLE) measures[ES_ANGLE_CHANGE_DEG] = (double)motion->angle_change;
-    if (ES_USES_ELEVATION) measures[ES_ELEVATION_DEG] = (double)es_median(motion->elevations, EDGESLEEP_EPOCH_S);
+    if (ES_USES_ELEVATION) {
+        measures[ES_ELEVATION_DEG] = (double)es_median(motion->elevations, EDGESLEEP_EPOCH_S);
+    }
     for (int axis = 0; axis < 3; axis++) {
         const float mean = motion->sum[axis] / POINTS;
         varies |= motion->squares[axis] / POINTS - mean * mean > STILL_G * STILL_G;

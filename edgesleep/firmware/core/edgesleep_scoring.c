@@ -21,10 +21,10 @@ static double weighted_sum(const es_linear *linear, const float *features, int o
 {
     double sum = (double)linear->bias[output];
     for (int n = 0; n < linear->term_count; n++) {
-        const es_term *term = &linear->terms[n];
+        const es_term *term = &es_all_terms[linear->terms[n]];
         const float value = (features[term->feature] - term->mean) * term->scale;
-        if (isnan(value)) continue;
-        sum += es_within((double)value, (double)linear->limit) * (double)linear->weights[n * linear->outputs + output];
+        const float weight = linear->weights[n * linear->outputs + output];
+        if (!isnan(value)) sum += es_within((double)value, (double)linear->limit) * (double)weight;
     }
     return sum;
 }

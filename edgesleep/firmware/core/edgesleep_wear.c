@@ -4,7 +4,7 @@
 #define CANNOT_TELL 0.5       /* contact between 0 and this is only a doubt */
 #define NO_COUNTS_EPOCHS 180u /* 90 min: Choi et al., Med Sci Sports Exerc 43, 2011 */
 #define STILL_EPOCHS 120u     /* 60 min: van Hees et al., PLoS ONE 8, 2013 */
-#define DESPITE_PULSE 2u      /* an optical sensor can find a pulse in a table, so that only lengthens the wait */
+#define DESPITE_PULSE 2u      /* a sensor can find a pulse in a table, so one only lengthens the wait */
 #define DOUBTED_EPOCHS 4u
 #define LAST_DOUBTS 2u
 #define FROZEN_EPOCHS 30u
