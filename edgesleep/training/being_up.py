@@ -10,7 +10,7 @@ import numpy as np
 from edgesleep.features.registry import FEATURES
 from edgesleep.samples import Floats
 from edgesleep.training.classifiers.scorers import Linear
-from edgesleep.training.dataset import Dataset
+from edgesleep.training.dataset import Dataset, rows_of
 from edgesleep.training.evaluation.metrics import Bools
 from edgesleep.training.pooling import balanced
 from edgesleep.training.transfer import forward
@@ -44,7 +44,7 @@ def fit_up(dataset: Dataset, cap: int | None) -> Up | None:
     Only features that those cohorts have, and only cohorts that have all such features, take part.
     """
     out = dataset.out_of_bed
-    known = np.isfinite(dataset.values[out]).sum(axis=0) > 0
+    known = dataset.present(out)
     names = [name for name, ok in zip(dataset.features, known, strict=True) if ok and FEATURES[name].causal]
     signals = {FEATURES[name].signal for name in names}
     whole = [cohort.name for cohort in dataset.sources if signals.isdisjoint(cohort.missing_signals)]
@@ -52,12 +52,12 @@ def fit_up(dataset: Dataset, cap: int | None) -> Up | None:
     if not (names and in_bed.any()):
         return None
     dataset, kinds = dataset.columns(names), np.unique(dataset.cohorts[out])
-    scaling = Linear.scaling(dataset.values[out | in_bed])
+    scaling = Linear.scaling(rows_of(dataset.values, out | in_bed))
     down = scaling.standardise(balanced(dataset.rows(in_bed)).values)
     most = MOST_FEATURES if cap is None else min(MOST_FEATURES, max(cap // 2 // len(kinds), 1))
     weights, thresholds = np.zeros((len(names), len(kinds))), np.zeros(len(kinds))
     for at, kind in enumerate(kinds):
-        up = scaling.standardise(dataset.values[dataset.cohorts == kind])
+        up = scaling.standardise(rows_of(dataset.values, dataset.cohorts == kind))
         weights[:, at] = _discriminant(up, down, most)
         thresholds[at] = max(
             np.quantile(down @ weights[:, at], 1 - FALSE_SHARE),

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -20,6 +20,7 @@ LEAST_EPOCHS = 2
 UNSTAGED = -1
 """The label of sleep whose stage is not known, and of any epoch whose hypnogram was not read."""
 _BY_ROW = ("values", "labels", "nights", "subjects", "epochs", "cohorts", "stages")
+_T = TypeVar("_T", bound=np.generic)
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class Dataset:
     name: str
     features: tuple[str, ...]
     values: Floats
-    """[epochs, features]; NaN is missing."""
+    """[epochs, features]; NaN is missing. Each column is contiguous, as fitting reads it."""
     labels: Ints
     nights: NDArray[np.str_]
     subjects: NDArray[np.str_]
@@ -78,6 +79,7 @@ class Dataset:
     """Each row's stage as the hypnogram has it, if that is known: it may be finer than its class."""
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "values", np.asfortranarray(self.values))
         if not self.sources:
             object.__setattr__(self, "sources", (Cohort(self.name),))
         if len(self.sources) == 1:
@@ -106,8 +108,9 @@ class Dataset:
 
     def rows(self, keep: Bools | Ints) -> Self:
         """The same with only some epochs."""
-        own: dict[str, Any] = {name: getattr(self, name) for name in _BY_ROW}
-        return replace(self, **{name: column[keep] for name, column in own.items() if len(column)})
+        own = {name: getattr(self, name) for name in _BY_ROW}
+        kept: dict[str, Any] = {name: rows_of(column, keep) for name, column in own.items() if len(column)}
+        return replace(self, **kept)
 
     def in_stages(self, count: int) -> Self:
         """The same rows in ``count`` classes, from their ``stages``. Some may then be `UNSTAGED`."""
@@ -119,6 +122,10 @@ class Dataset:
         """The same with only some features, in the order given."""
         columns = [self.features.index(name) for name in features]
         return replace(self, features=tuple(features), values=self.values[:, columns])
+
+    def present(self, rows: Bools) -> Bools:
+        """Whether each feature has a value in any of these rows."""
+        return np.asarray((np.isfinite(self.values) & rows[:, None]).any(axis=0))
 
     def varying(self) -> list[str]:
         """The features that are neither constant nor missing."""
@@ -154,6 +161,11 @@ class Dataset:
                 for cohort, own in parts.items()
             ]
         }
+
+
+def rows_of(table: NDArray[_T], keep: Bools | Ints) -> NDArray[_T]:
+    """``table[keep]``, but contiguous columns stay so, which saves transposing them there and back."""
+    return table.T.take(np.arange(len(table))[keep], axis=-1).T
 
 
 def signals_of(features: Collection[str]) -> frozenset[str]:

@@ -11,7 +11,7 @@ import numpy as np
 
 from edgesleep.samples import Floats
 from edgesleep.training.classifiers.scorers import Linear
-from edgesleep.training.dataset import UNSTAGED, Dataset
+from edgesleep.training.dataset import UNSTAGED, Dataset, rows_of
 from edgesleep.training.evaluation.metrics import Bools, Ints
 from edgesleep.training.selection.base import SHRINKAGE
 
@@ -75,19 +75,19 @@ class Transfer:
         return [self._moments(fold == number) for number in np.unique(fold)]
 
     def _moments(self, own: Bools) -> Moments:
-        dataset, rows = self._dataset, self._rows[own]
+        dataset, rows = self._dataset, rows_of(self._rows, own)
         labels, nights = dataset.labels[own], np.unique(dataset.nights[own], return_inverse=True)[1]
         wake, staged = labels == 0, (labels != 0) & (labels != UNSTAGED)
         pairs = [(wake, ~wake)]
         pairs += [(labels == k, staged & (labels != k)) for k in range(2, len(dataset.classes))]
-        means = [rows[group].mean(axis=0) if group.any() else rows.mean(axis=0) for group in (~wake, wake)]
-        offsets = rows - means[0]
-        offsets[wake] = rows[wake] - means[1]
+        groups = np.array([group for group in (~wake, wake) if group.any()])
+        sums = groups @ rows
+        means = sums / groups.sum(axis=1, keepdims=True)
         return Moments(
-            offsets.T @ offsets / len(rows),
+            (rows.T @ rows - sums.T @ means) / len(rows),
             np.column_stack([_within_nights(rows, nights, *pair) for pair in pairs]),
             means[0],
-            has=np.isfinite(dataset.values)[own].sum(axis=0) > 0,
+            has=dataset.present(own),
             weight=len(rows),
         )
 

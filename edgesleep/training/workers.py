@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from typing import Any, Self, TypeAlias, TypeVar
 
 import joblib
+from threadpoolctl import threadpool_limits  # type: ignore[import-untyped]
 
 from edgesleep.errors import TrainingError
 
@@ -54,9 +55,11 @@ class Workers:
         """``function(*each)`` for each of ``arguments``, in order."""
         calls = [joblib.delayed(function)(*each) for each in arguments]
         results = []
-        for result in joblib.Parallel(self._jobs, return_as="generator")(calls):
-            results.append(result)
-            progress(step, len(results), len(calls))
+        # joblib limits the threads of other processes only. On tables this narrow, more threads just spin.
+        with threadpool_limits(1, "blas"):
+            for result in joblib.Parallel(self._jobs, return_as="generator")(calls):
+                results.append(result)
+                progress(step, len(results), len(calls))
         return results
 
 

@@ -19,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> None:
+    cohort.import_training()
     from edgesleep.model import load_model
     from edgesleep.scoring.recordings import model_for
     from edgesleep.training import text

@@ -61,6 +61,7 @@ def warn_of_mixed_scales(recordings: Iterable[Recording], features: Sequence[str
 
 
 def run(args: argparse.Namespace) -> None:
+    cohort.import_training()
     from edgesleep.training import text
     from edgesleep.training.evaluation.scoring import score, score_cohorts
     from edgesleep.training.evaluation.validation import cross_validate, describe_folds

@@ -1,7 +1,10 @@
 """The options of the commands that work on cohorts, and loading those."""
 
 import argparse
+import gc
+import sys
 from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -68,6 +71,18 @@ def add_cohort_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on the Dask cluster at this address")
     parser.add_argument("--no-cache", action="store_true", help="neither read nor write the feature cache")
     reading.add_arguments(parser)
+
+
+def import_training() -> None:
+    """Load scikit-learn and SciPy with no search for garbage among them, now or later: a quarter sooner."""
+    if "edgesleep.training" in sys.modules or not gc.isenabled():
+        return
+    gc.disable()
+    try:
+        import_module("edgesleep.training.evaluation.validation")
+        gc.freeze()
+    finally:
+        gc.enable()
 
 
 def workers(args: argparse.Namespace) -> "Workers":
