@@ -73,8 +73,8 @@ def build_for_host(export: Path, compiler: Sequence[str] = ("cc", "-O2")) -> Pat
 def build_for_board(export: Path) -> Path:
     image = export / "night.elf"
     output_of(*_BOARD_GCC, "-c", *(source.name for source in core_sources(export)), cwd=export)
-    harness = ("-T", HARNESS / "board.ld", HARNESS / "night.c", HARNESS / "board.c")
-    output_of(*_BOARD_GCC, "-I", export, *harness, *_objects(export), "-lm", "-o", image)
+    harness = [HARNESS / name for name in ("board.ld", "night.c", "board.c")]
+    output_of(*_BOARD_GCC, "-I", export, "-T", *harness, *_objects(export), "-lm", "-o", image)
     return image
 
 

@@ -14,7 +14,7 @@ from edgesleep.firmware.export import export
 
 SANITIZED = ("gcc", "-O1", "-fsanitize=address,undefined,float-cast-overflow", "-fno-sanitize-recover")
 WILD = [np.nan, np.inf, -np.inf, -1.0, 0.0, 5e-324, 1e9, 2.0**31 * 30, 2.0**63, 1e39, 1.7e308, -1.7e308]
-LIBM = "sqrt|exp|expm1|log|log1p|log2|log10|pow|floor|ceil|rint|round|trunc|fabs|fmin|fmax|fmod|a?(sin|cos|tan)|atan2"
+LIBM = "sqrt|exp|log|log1p|pow|floor|ceil|rint|fabs|fmin|fmax|fmod|atan2"
 EMITTED_BY_COMPILERS = "memcpy|memmove|memset|memcmp"  # for copying a struct, even with no C library
 
 pytestmark = pytest.mark.skipif(

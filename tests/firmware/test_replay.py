@@ -195,10 +195,10 @@ def test_acceleration_in_any_unit(program, tmp_path, one_g):
     assert_as_python(program, write([Acceleration(time_s, xyz.round(5)), PULSE[:480]], tmp_path))
 
 
-def test_lone_readings_minutes_apart_are_all_scored(program, tmp_path):
-    lone = np.isin(np.arange(1440), 500 + np.cumsum([14, 20, 27, 36, 48, 62, 15, 21, 29, 40, 55]))
-    outside = [(chunk.time < 2500) | (chunk.time > 4500) for chunk in (COUNTS, PULSE)]
-    assert_as_python(program, write([COUNTS[outside[0]], PULSE[outside[1] | lone]], tmp_path))
+def test_lone_readings_minutes_apart_are_not_lost(program, tmp_path):
+    readings = np.r_[0:500:40, 560:1300:80, 1360:1440:10]
+    counts = COUNTS[(COUNTS.time < 2500) | (COUNTS.time > 6800)]
+    assert_as_python(program, write([counts, PULSE[readings]], tmp_path))
 
 
 def test_the_sensors_word_on_contact_is_taken(program, folder):

@@ -164,7 +164,7 @@ static playback play(const recording *night, const options *given, double known_
         const row *sample = &tables[signal].rows[next[signal]];
         double gap_s = sample->time_s - reached_s;
         if (gap_s <= DAY_S / 2) {
-            if (gap_s > 2 * EPOCH_S && sample->time_s < known_s)
+            if (gap_s > EPOCH_S && gap_s > KINDS[signal].longest_step_s && sample->time_s < known_s)
                 advance(&pass, sample->time_s - EPOCH_S);
             reached_s = fmax(reached_s, sample->time_s);
         } else if (gap_s <= LONGEST_GAP_S && goes_on(tables, next, sample->time_s)) {
