@@ -1,9 +1,10 @@
-"""Heartbeats from ECG, in a run of epochs or in one."""
+"""Heartbeats from ECG, for one epoch or many at once."""
 
 import math
 from bisect import bisect_left, bisect_right
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import groupby, islice
 
 import numpy as np
 
@@ -60,18 +61,14 @@ class BeatDetector(Stateful):
 
     def update(self, epochs: Sequence[tuple[float, Chunk]]) -> list[Detection]:
         """Take in some epochs' starts and samples, in order. How they are grouped changes no result."""
+        traces = (self.resampler.update(start_s, chunk) for start_s, chunk in epochs)
         found: list[Detection] = []
-        alike: list[Trace] = []
-        for start_s, chunk in epochs:
-            trace = self.resampler.update(start_s, chunk)
-            if alike and (trace is None or trace.first != alike[0].first or len(alike) == _AT_ONCE):
-                found += self._search(alike)
-                alike = []
-            if trace is None:
-                found.append(_no_beats(None))
-            else:
-                alike.append(trace)
-        return found + self._search(alike) if alike else found
+        # A trace is shorter if it does not follow another, and None if its epoch has hardly a sample.
+        for _, alike in groupby(traces, lambda trace: trace and len(trace.values)):
+            while some := list(islice(alike, _AT_ONCE)):
+                real = [trace for trace in some if trace]
+                found += self._search(real) if real else [_no_beats(None) for _ in some]
+        return found
 
     def _search(self, traces: Sequence[Trace]) -> list[Detection]:
         """The traces must be of one length."""
@@ -91,7 +88,7 @@ class BeatDetector(Stateful):
         complexes = band[peaks.at[:, None] + _QRS]
         highest, lowest = peaks.at + _QRS[complexes.argmax(axis=1)], peaks.at + _QRS[complexes.argmin(axis=1)]
         up, down = band[highest], -band[lowest]
-        lean = (up - down) / (up + down + 1e-300)
+        lean = (up - down) / (up + down + 1e-300)  # from -1, all downward, to 1
         leans, habit = lean.tolist(), np.empty(len(lean))
         for part in peaks.parts:
             if own := leans[part]:
@@ -110,10 +107,8 @@ class BeatDetector(Stateful):
         """Report those of a trace's beats that were not reported with the epoch before."""
         time, good = candidates.time[part], candidates.good[part]
         times, end_s = time.tolist(), trace.start_s + EPOCH_S
-        first = bisect_right(
-            times, max(trace.start_s - _UNDECIDED_S - _SAME_BEAT_S, self.last_beat_s + _SAME_BEAT_S)
-        )
-        stop = bisect_left(times, end_s - _UNDECIDED_S)
+        reported_s = max(trace.start_s - _UNDECIDED_S - _SAME_BEAT_S, self.last_beat_s + _SAME_BEAT_S)
+        first, stop = bisect_right(times, reported_s), bisect_left(times, end_s - _UNDECIDED_S)
         if not stop:
             return _no_beats(trace)
         decided = time[first:stop][good[first:stop]]
@@ -131,6 +126,7 @@ class BeatDetector(Stateful):
 
 
 def _candidates(traces: Sequence[Trace], peaks: qrs.Peaks, position: Floats, good: qrs.Mask) -> _Candidates:
+    """Time the peaks, and strike out each beat and interval that touches a hole in its trace."""
     spans = position[1:] - position[:-1]
     good, whole = good & (position > -_QRS[0]), spans <= ecg_quality.LONGEST
     for trace, part in zip(traces, peaks.parts, strict=True):

@@ -40,18 +40,11 @@ class _Signs:
 def credible(waves: Waves, peaks: Peaks, position: Floats) -> Mask:
     """Which peaks belong to a heartbeat, given each one's fiducial point in its own trace."""
     signs = _signs(waves, peaks, position)
-    # The margin is far more than the rounding by which this agreement can differ from the pairwise one.
-    like_last = _agreement_of_neighbours(signs.shapes) > _LIKENESS + 0.001
-    plain = (like_last & ((signs.contrast > _CONTRAST) & ~signs.step)[1:]).tolist()
-    uneven = signs.uneven.tolist()
-    good = np.empty(len(position), dtype=bool)
-    for part in peaks.parts:
-        first, stop = part.start, part.stop
-        if stop - first < _FEWEST:
-            good[part] = False
-        elif stop - first >= 12 and all(plain[first : stop - 1]) and sum(uneven[first : stop - 2]) <= 4:
-            good[part] = True  # all but the ends are steady and have two matches, so all would win the vote
-        else:
+    good = np.zeros(len(position), dtype=bool)
+    for part, plain in zip(peaks.parts, _plain(signs, peaks.parts), strict=True):
+        if plain:
+            good[part] = True
+        elif part.stop - part.start >= _FEWEST:
             good[part] = _voted(_typical(signs, part, waves.smooth))
     return good
 
@@ -67,24 +60,45 @@ def _signs(waves: Waves, peaks: Peaks, position: Floats) -> _Signs:
     return _Signs(cell, shapes, _contrast(waves, peaks.at), _is_step(slopes[_CORE]), uneven)
 
 
+def _plain(signs: _Signs, parts: list[slice]) -> list[bool]:
+    """For each trace, whether its peaks are sure to win the vote, which spares comparing every pair.
+
+    They are if all but the first and last are typical. A peak that is like both neighbours has its two
+    matches, and among twelve peaks or more, four uneven ones cannot make any unsteady.
+    """
+    sharp, uneven = ((signs.contrast > _CONTRAST) & ~signs.step).tolist(), signs.uneven.tolist()
+    plain = [
+        part.stop - part.start >= 12 and all(sharp[part]) and sum(uneven[part.start : part.stop - 2]) <= 4
+        for part in parts
+    ]
+    if not any(plain):
+        return plain
+    # The margin is far more than the rounding by which this agreement can differ from the pairwise one.
+    alike = (_agreement_of_neighbours(signs.shapes) > _LIKENESS + 0.001).tolist()
+    return [
+        so_far and all(alike[part.start : part.stop - 1]) for so_far, part in zip(plain, parts, strict=True)
+    ]
+
+
 def _typical(signs: _Signs, part: slice, smooth: Floats) -> Mask:
     """Which of one trace's peaks look like heartbeats by themselves."""
     contrast, agreement = signs.contrast[part], _agreement(signs.shapes[:, part])
     steady = _steady(signs.uneven[part.start : part.stop - 2])
     likeness = np.sort(agreement)[:, -3]  # with the second best match, so that kinds of beat can coexist
     # Any one sign may be weak if the others are strong. Fast or noisy ECG has little contrast.
-    typical = (contrast > _CONTRAST) & (likeness > _LIKENESS) & steady
     clear = (contrast > 3.5) & (likeness > 0.8)
-    if np.count_nonzero(clear & ~typical):
+    typical = steady & (clear | ((contrast > _CONTRAST) & (likeness > _LIKENESS)))
+    if np.count_nonzero(clear & ~steady):
         alike = agreement > 0.75
         commonest = signs.cell[part][alike[alike.sum(axis=1).argmax()]]
-        typical |= clear & (steady | _has_t_wave(smooth.ravel(), commonest))
+        if _has_t_wave(smooth.ravel(), commonest):
+            typical |= clear
     return typical & ~signs.step[part]
 
 
 def _voted(typical: Mask) -> Mask:
     """An odd beat among typical ones is a heartbeat, and a typical one among noise is not."""
-    if np.count_nonzero(typical) == len(typical):
+    if np.count_nonzero(typical) in (0, len(typical)):
         return typical
     votes = around(typical, 8)
     return (votes.sum(axis=1) >= 9) & votes[:, 5:9].any(axis=1) & votes[:, 8:12].any(axis=1)

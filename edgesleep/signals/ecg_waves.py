@@ -41,8 +41,6 @@ class Waves:
     band: Floats
     energy: Floats
     """The square of the band's envelope."""
-    floor: Floats
-    """For each trace, an energy above the rounding errors that are all that is left of a flat line."""
     inner: slice
     """The columns that are not padding."""
 
@@ -54,14 +52,16 @@ def filtered(traces: Sequence[Trace]) -> Waves:
     waves = np.empty((4, len(traces), width))
     waves[:, :, :_MARGIN] = waves[:, :, inner.stop :] = 0
     raw, smooth, band, energy = waves[0], waves[1], waves[2], waves[3]
-    for row, trace in zip(raw, traces, strict=True):
-        np.subtract(trace.values, trace.values[0], out=row[inner])
-        row[inner.stop :] = row[inner.stop - 1]
+    for row, trace in enumerate(traces):
+        np.subtract(trace.values, trace.values[0], out=raw[row, inner])
+        raw[row, inner.stop :] = raw[row, inner.stop - 1]
     _filter(raw, _QRS_BAND, out=band)
     _filter(np.square(band, out=smooth), _INTEGRATOR, out=energy)  # borrows the room that is filled next
     _filter(raw, _SMOOTH, out=smooth)
-    floor = np.array([(1e-7 * magnitude(trace.values)) ** 2 for trace in traces])
-    return Waves(raw, smooth, band, energy, floor, inner)
+    # The floor hides rounding errors, which are all that is left of a flat line.
+    floor = np.array([(1e-7 * magnitude(trace.values)) ** 2 for trace in traces])[:, None]
+    np.copyto(energy, floor, where=energy < floor)
+    return Waves(raw, smooth, band, energy, inner)
 
 
 def _filter(rows: Floats, matrix: Floats, out: Floats) -> None:

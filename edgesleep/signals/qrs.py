@@ -4,6 +4,7 @@ Durations are in samples, and a position counts through the rows of the waves as
 Every threshold is a ratio, so units do not matter.
 """
 
+from bisect import bisect_left, bisect_right
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import accumulate, pairwise
@@ -55,7 +56,7 @@ def _neighbours(length: int, half: int) -> Positions:
     return np.minimum(index, period - index)
 
 
-def _running_median(values: Floats, half: int) -> Floats:
+def _running_median(values: NDArray[_Value], half: int) -> NDArray[_Value]:
     rows = around(values, half)
     rows.sort()
     return rows[..., half]
@@ -64,22 +65,31 @@ def _running_median(values: Floats, half: int) -> Floats:
 def find(waves: Waves) -> Peaks:
     """The envelope's peaks that stand out as beats would. Noise has such peaks too."""
     energy, width = waves.energy.ravel(), waves.energy.shape[1]
-    usual = _usual_energy(waves)
-    peaks = _peaks(waves, least=np.maximum(_WEAK**2 * usual.min(axis=1), waves.floor))
-    row, column = np.divmod(peaks - waves.inner.start, width)
-    height = np.sqrt(energy[peaks])
-    share = height / (np.sqrt(usual[row, column // _BLOCK]) + 1e-300)
-    # A T wave follows its QRS complex closely and has less of its band.
-    t_wave = (peaks[1:] - peaks[:-1] < _T_WAVE) & (height[1:] < 0.5 * height[:-1])
-    share[1:][t_wave] = 0
-    strong = share > _STRONG
-    beats, weak = peaks[strong | _dwarfed(peaks, strong, share, energy)], peaks[share > _WEAK]
+    peaks, share = _shares(waves)
+    may_beat = ~_t_waves(peaks, energy[peaks])
+    strong, weak = may_beat & (share > _STRONG), peaks[may_beat & (share > _WEAK)].tolist()
+    beats = peaks[strong | _dwarfed(peaks, strong, share, energy)]
     cuts = beats.searchsorted(np.arange(0, len(energy) + 1, width)).tolist()
-    each = [_repaired(beats[first:stop], weak, energy) for first, stop in pairwise(cuts)]
-    beats = np.concatenate(each)
+    by_trace = [_repaired(beats[first:stop], weak, energy) for first, stop in pairwise(cuts)]
+    parts = [slice(*ends) for ends in pairwise(accumulate(map(len, by_trace), initial=0))]
+    beats = np.concatenate(by_trace)
     row = beats // width
-    parts = [slice(*ends) for ends in pairwise(accumulate(map(len, each), initial=0))]
     return Peaks(beats, row, row * width + waves.inner.start, parts)
+
+
+def _shares(waves: Waves) -> tuple[Positions, Floats]:
+    """The peaks that could be beats, and each one's share of the usual height."""
+    usual = _usual_energy(waves)
+    peaks = _peaks(waves, least=_WEAK**2 * usual.min(axis=1))
+    row, column = np.divmod(peaks - waves.inner.start, waves.energy.shape[1])
+    return peaks, np.sqrt(waves.energy.take(peaks) / (usual[row, column // _BLOCK] + 1e-300))
+
+
+def _t_waves(peaks: Positions, energy: Floats) -> Mask:
+    """A T wave follows its QRS complex closely and has less of its band."""
+    t_wave = np.zeros(len(peaks), dtype=bool)
+    t_wave[1:] = (peaks[1:] - peaks[:-1] < _T_WAVE) & (energy[1:] < 0.5**2 * energy[:-1])
+    return t_wave
 
 
 def _peaks(waves: Waves, least: Floats) -> Positions:
@@ -121,54 +131,56 @@ def _dwarfed(peaks: Positions, strong: Mask, share: Floats, energy: Floats) -> M
 
 
 def quiet(energy: Floats, surroundings: Positions) -> Floats:
-    """The envelope's level in the quiet part of the second round each peak."""
+    """The envelope's level in the quiet part of each row of a peak's SURROUNDINGS."""
     near = energy.take(surroundings)
     near.sort()
     return np.sqrt(near[:, len(SURROUNDINGS) // 3])
 
 
-def _repaired(beats: Positions, weak: Positions, energy: Floats) -> Positions:
+def _repaired(beats: Positions, weak: list[int], energy: Floats) -> Positions:
     """One trace's beats, without those that its rhythm has no place for, and with those that it lacks."""
     if len(beats) < 3:
         return beats
     spans = sorted((beats[1:] - beats[:-1]).tolist())
     if spans[0] >= _T_WAVE and spans[-1] <= _OVERDUE * spans[0]:
         return beats  # so even a rhythm has no twin, no intruder and no gap
-    beats = _without_twins(beats, np.sqrt(energy[beats]))
+    if spans[0] < _P_WAVE:
+        beats = _without_twins(beats, energy[beats])
     beats = _without_intruders(beats, np.sqrt(energy[beats]))
     return _with_overdue(beats, weak, energy)
 
 
-def _without_twins(beats: Positions, height: Floats) -> Positions:
+def _without_twins(beats: Positions, energy: Floats) -> Positions:
     """Of a lone pair of peaks as close as a P wave and its QRS complex, keep the higher."""
-    spans = around((beats[1:] - beats[:-1]).astype(np.float64), 1)
+    spans = around(beats[1:] - beats[:-1], 1)
     pairs = np.flatnonzero((spans[:, 1] < _P_WAVE) & (np.minimum(spans[:, 0], spans[:, 2]) > 2 * spans[:, 1]))
-    return np.delete(beats, pairs + (height[pairs] > height[pairs + 1])) if len(pairs) else beats
+    return np.delete(beats, pairs + (energy[pairs] > energy[pairs + 1])) if len(pairs) else beats
 
 
 def _without_intruders(beats: Positions, height: Floats) -> Positions:
     """Drop a low peak between two beats that are one usual interval apart: a P or T wave, or noise."""
-    if len(beats) < 3:
-        return beats
-    usual = _running_median((beats[1:] - beats[:-1]).astype(np.float64), 5)
     low = height[1:-1] / np.minimum(height[:-2], height[2:])
+    if not np.count_nonzero(low < 0.75):
+        return beats
+    usual = _running_median(beats[1:] - beats[:-1], 5)
     span = beats[2:] - beats[:-2]
     intruder = ((low < 0.75) & (span < 1.3 * usual[1:])) | ((low < 0.6) & (span < 0.6 * RATE_HZ))
     return beats[np.concatenate([[True], ~intruder, [True]])]
 
 
-def _with_overdue(beats: Positions, weak: Positions, energy: Floats) -> Positions:
+def _with_overdue(beats: Positions, weak: list[int], energy: Floats) -> Positions:
     """Search each long interval again, for the highest peak that is clear of both beats and of the noise."""
-    spans = (beats[1:] - beats[:-1]).astype(np.float64)
+    spans = beats[1:] - beats[:-1]
     usual = np.sort(around(spans, 6))[:, 4]  # under the median, which missed beats would raise
-    gaps = [(beats[i], beats[i + 1], usual[i]) for i in np.flatnonzero(spans > _OVERDUE * usual)]
+    long = (spans > _OVERDUE * usual).nonzero()[0].tolist()
+    gaps = [(beats.item(i), beats.item(i + 1), usual.item(i)) for i in long]
     found = []
     while gaps:
         left, right, interval = gaps.pop()
         clear = max(0.55 * interval, REFRACTORY)
-        inside = weak[(weak > left + max(clear, _T_WAVE)) & (weak < right - clear)]
-        if right - left > _OVERDUE * interval and len(inside):
-            best = inside[energy[inside].argmax()]
+        inside = weak[bisect_right(weak, left + max(clear, _T_WAVE)) : bisect_left(weak, right - clear)]
+        if right - left > _OVERDUE * interval and inside:
+            best = max(inside, key=energy.item)
             if energy[best] > 3**2 * np.sort(energy[left:right])[(right - left) // 3]:
                 found.append(best)
                 gaps += [(left, best, interval), (best, right, interval)]
