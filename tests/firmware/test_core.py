@@ -109,6 +109,12 @@ def test_a_wild_stamp_changes_nothing(both, night, stamp):
     assert said(both.run(night[:at], wild, night[at:])) == said(both.run(night))
 
 
+@pytest.mark.parametrize("stamp", [np.nan, -np.inf, -2624.0, 1.7e9, 5000.0])
+def test_a_wild_first_stamp_changes_nothing(both, night, stamp):
+    wild = [call(signal, stamp, 30, 0, 1) for signal in (0, 2)]
+    assert said(both.run(*wild, night)) == said(both.run(night))
+
+
 def test_a_burst_of_random_stamps_changes_nothing(both, night):
     stamps = np.random.default_rng(0).uniform(1000, 80_000, 2000)
     burst = np.vstack([call(0, stamp, 1, 0, 0) for stamp in stamps])

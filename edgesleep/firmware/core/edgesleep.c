@@ -29,11 +29,18 @@ static bool takes_samples(const edgesleep_monitor *m)
 
 bool edgesleep_push_acceleration(edgesleep_monitor *m, double time_s, double x, double y, double z)
 {
+    es_lane *lane = &m->lanes[ES_ACCELERATION];
+    if (!takes_samples(m)) return false;
+    if (es_admit_plain(m, lane, time_s)) {
+        if (ES_READS_MOTION) es_motion_add(m, &m->motion[lane->newest], time_s, x, y, z);
+        return true;
+    }
+
     bool fresh;
-    const int slot = takes_samples(m) ? es_admit(m, ES_ACCELERATION, time_s, &fresh) : -1;
+    const int slot = es_admit(m, ES_ACCELERATION, time_s, &fresh);
     if (slot >= 0 && ES_READS_MOTION) {
         if (fresh) es_motion_open(m, slot);
-        es_motion_add(m, slot, time_s, x, y, z);
+        es_motion_add(m, &m->motion[slot], time_s, x, y, z);
     }
     return slot >= 0;
 }

@@ -119,6 +119,17 @@ extern const es_model es_all_models[ES_MODELS]; /* best first */
 void es_epochs_init(edgesleep_monitor *m);
 /* Judge a stamp. Returns the sample's slot, or -1. `fresh` tells that the slot's sums must start anew. */
 int es_admit(edgesleep_monitor *m, es_signal signal, double time_s, bool *fresh);
+/* A short cut through es_admit. Nearly every stamp of a fast signal follows a believed one in the same
+ * epoch, and so belongs to the newest slot and can close nothing. */
+static inline bool es_admit_plain(edgesleep_monitor *m, es_lane *lane, double time_s)
+{
+    if (!(time_s > lane->believed_s && time_s < lane->plain_until_s)) return false;
+    lane->stride_s = time_s - lane->believed_s;
+    lane->slots[lane->newest].before_last_s = lane->believed_s;
+    lane->slots[lane->newest].last_s = lane->believed_s = time_s;
+    if (time_s > m->clock_s) m->clock_s = time_s;
+    return true;
+}
 /* The slot that holds an epoch of a signal, or -1. */
 int es_slot_of(const edgesleep_monitor *m, es_signal signal, int32_t epoch);
 bool es_advance(edgesleep_monitor *m, double time_s);
@@ -130,7 +141,7 @@ int32_t es_close_epoch(edgesleep_monitor *m);
 /* ---- edgesleep_motion.c ---- */
 
 void es_motion_open(edgesleep_monitor *m, int slot);
-void es_motion_add(edgesleep_monitor *m, int slot, double time_s, double x, double y, double z);
+void es_motion_add(edgesleep_monitor *m, es_motion *motion, double time_s, double x, double y, double z);
 /* Complete a slot's sums. Returns whether the epoch was sampled well enough to use them. */
 bool es_motion_seal(edgesleep_monitor *m, int slot);
 /* Of a sealed slot: set the measures of movement, and return whether any axis varied. */

@@ -18,7 +18,7 @@ void es_epochs_init(edgesleep_monitor *m)
 {
     m->clock_s = ES_NEVER;
     for (es_lane *lane = m->lanes; lane < m->lanes + ES_SIGNALS; lane++) {
-        lane->believed_s = ES_NEVER;
+        lane->believed_s = lane->plain_until_s = ES_NEVER;
         lane->shortest_s = (double)INFINITY;
         for (int slot = 0; slot < ES_SLOTS; slot++) lane->slots[slot].epoch = -1;
     }
@@ -45,12 +45,6 @@ static void believe(es_lane *lane, double time_s)
         lane->stride_s = time_s - lane->believed_s;
         lane->believed_s = time_s;
     }
-}
-
-static void extend(es_slot *slot, double time_s)
-{
-    slot->before_last_s = slot->last_s;
-    slot->last_s = time_s;
 }
 
 /* The signal came back from a jump, so what it sent there was astray. */
@@ -117,17 +111,8 @@ int es_admit(edgesleep_monitor *m, es_signal signal, double time_s, bool *fresh)
     es_lane *lane = &m->lanes[signal];
     es_slot *slot = &lane->slots[lane->newest];
 
-    /* Nearly every stamp of a fast signal follows a believed one in the same epoch, and so closes nothing. */
-    if (time_s > lane->believed_s && time_s < (slot->epoch + 1) * ES_EPOCH_S && is_open(m, slot)
-        && slot->last_s == lane->believed_s && signal != ES_COUNTS) {
-        *fresh = false;
-        believe(lane, time_s);
-        m->clock_s = es_max(m->clock_s, time_s);
-        extend(slot, time_s);
-        return lane->newest;
-    }
-
     m->idle = false;
+    lane->plain_until_s = ES_NEVER;
     if (!(time_s >= 0 && time_s > lane->believed_s && within_reach(m, time_s))) return -1;
     lane->seen = true;
     if (is_open(m, slot) && time_s <= slot->last_s) {
@@ -150,7 +135,9 @@ int es_admit(edgesleep_monitor *m, es_signal signal, double time_s, bool *fresh)
         slot->first_s = time_s;
         slot->last_s = ES_NEVER;
     }
-    extend(slot, time_s);
+    slot->before_last_s = slot->last_s;
+    slot->last_s = time_s;
+    if (time_s == lane->believed_s) lane->plain_until_s = (slot->epoch + 1) * ES_EPOCH_S;
     return index;
 }
 
@@ -201,6 +188,7 @@ int32_t es_close_epoch(edgesleep_monitor *m)
         if (slot >= 0) { /* the clock has caught up with any stamps in doubt */
             believe(lane, lane->slots[slot].before_last_s);
             believe(lane, lane->slots[slot].last_s);
+            if (slot == lane->newest) lane->plain_until_s = ES_NEVER;
         }
     }
     return m->next_epoch++;

@@ -36,6 +36,7 @@ typedef struct {
     double stride_s;      /* the step that led to it; as long a one again is no jump */
     double steady_from_s; /* where the newest steady run of doubted stamps began */
     double shortest_s;    /* counts only: the shortest step so far, which is their interval */
+    double plain_until_s; /* the end of the newest slot, if that is open and believed */
     uint8_t newest;
     bool seen;
 } es_lane;
@@ -45,12 +46,14 @@ typedef struct {
 typedef struct {
     double filter[3][ES_FILTER_ORDER];
     double last_s, last[3]; /* the latest good sample */
+    double start_s;
     double point_s;         /* when the next point of the grid is due */
     double counts, enmo;
     float origin[3], sum[3], squares[3]; /* of the points less the first, for their variance */
     float angle, angle_change;
     float second_sum[3], elevations[ES_ROOM(ES_USES_ELEVATION * 30)];
-    uint32_t real, weak, strong, good; /* samples: that are numbers; too weak or strong for gravity; used */
+    uint32_t good, too_strong; /* samples that are used, and numbers that are not */
+    uint32_t weak, strong;     /* those of either kind that cannot be gravity alone */
     uint16_t points, tenth[3], second[3];
     uint8_t seconds, next_second, spans;
     bool goes_on; /* whether the filter carries on from the epoch before */

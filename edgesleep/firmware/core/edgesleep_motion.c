@@ -61,14 +61,18 @@ static double rounded(double value)
     return shifted - 0x1.8p52;
 }
 
+static inline uint16_t level_of(double state[ES_FILTER_ORDER], double g)
+{
+    const int level = (int)fabs(band_pass(state, rounded(g * 1000)) * GAIN_PER_MG);
+    return (uint16_t)(level < DEAD_BAND ? 0 : level < CEILING ? level : CEILING);
+}
+
+/* Levels are averaged over each tenth of a second, and summed over each second. */
 static void count_point(es_motion *motion, const double xyz[3])
 {
-    for (int axis = 0; axis < 3; axis++) {
-        const double mg = rounded(xyz[axis] * 1000);
-        if (motion->points == 0 && !motion->goes_on) settle(motion->filter[axis], mg);
-        const int level = (int)fabs(band_pass(motion->filter[axis], mg) * GAIN_PER_MG);
-        if (level >= DEAD_BAND) motion->tenth[axis] += (uint16_t)(level < CEILING ? level : CEILING);
-    }
+    motion->tenth[0] += level_of(motion->filter[0], xyz[0]);
+    motion->tenth[1] += level_of(motion->filter[1], xyz[1]);
+    motion->tenth[2] += level_of(motion->filter[2], xyz[2]);
     if (motion->points % 3 != 2) return;
     for (int axis = 0; axis < 3; axis++) {
         motion->second[axis] += motion->tenth[axis] / 3;
@@ -126,24 +130,33 @@ static void elevation_point(es_motion *motion, const double xyz[3])
 
 /* ---- The grid ---- */
 
-static void add_point(edgesleep_monitor *m, es_motion *motion, const double xyz[3])
+static void first_point(es_motion *motion, const double xyz[3])
 {
     for (int axis = 0; axis < 3; axis++) {
-        if (motion->points == 0) motion->origin[axis] = (float)xyz[axis];
-        const float offset = (float)xyz[axis] - motion->origin[axis];
-        motion->sum[axis] += offset;
-        motion->squares[axis] += offset * offset;
+        motion->origin[axis] = (float)xyz[axis];
+        if (ES_READS_COUNTS && !motion->goes_on) settle(motion->filter[axis], rounded(xyz[axis] * 1000));
     }
+}
+
+static inline void spread_point(es_motion *motion, int axis, double g)
+{
+    const float offset = (float)g - motion->origin[axis];
+    motion->sum[axis] += offset;
+    motion->squares[axis] += offset * offset;
+}
+
+/* This runs 30 times a second, which is why the axes are written out. */
+static void add_point(edgesleep_monitor *m, es_motion *motion, const double xyz[3])
+{
+    if (motion->points == 0) first_point(motion, xyz);
+    spread_point(motion, 0, xyz[0]);
+    spread_point(motion, 1, xyz[1]);
+    spread_point(motion, 2, xyz[2]);
     if (ES_READS_COUNTS) count_point(motion, xyz);
     if (ES_USES_ENMO) motion->enmo += es_max(sqrt(xyz[0] * xyz[0] + xyz[1] * xyz[1] + xyz[2] * xyz[2]) - 1, 0);
     if (ES_USES_ANGLE) span_point(m, motion, motion->points, xyz);
     if (ES_USES_ELEVATION) elevation_point(motion, xyz);
     motion->points++;
-}
-
-static double start_of(const edgesleep_monitor *m, int slot)
-{
-    return m->lanes[ES_ACCELERATION].slots[slot].epoch * ES_EPOCH_S;
 }
 
 void es_motion_open(edgesleep_monitor *m, int slot)
@@ -156,7 +169,7 @@ void es_motion_open(edgesleep_monitor *m, int slot)
     for (int other = 0; ES_USES_ANGLE && other < ES_SLOTS; other++) {
         if (slots[other].epoch >= m->next_epoch) give_up_span(m, &m->motion[other]);
     }
-    motion->point_s = start_of(m, slot);
+    motion->start_s = motion->point_s = slots[slot].epoch * ES_EPOCH_S;
     motion->goes_on = before >= 0 && es_motion_seal(m, before);
     if (!motion->goes_on) return;
 
@@ -170,7 +183,7 @@ void es_motion_open(edgesleep_monitor *m, int slot)
         motion->last[axis] = earlier->last[axis];
     }
     motion->last_s = earlier->last_s;
-    motion->joined = motion->point_s - earlier->last_s < 1.0;
+    motion->joined = motion->start_s - earlier->last_s < 1.0;
 }
 
 static void remember(es_motion *motion, double time_s, double x, double y, double z)
@@ -182,17 +195,18 @@ static void remember(es_motion *motion, double time_s, double x, double y, doubl
     motion->joined = true;
 }
 
-void es_motion_add(edgesleep_monitor *m, int slot, double time_s, double x, double y, double z)
+void es_motion_add(edgesleep_monitor *m, es_motion *motion, double time_s, double x, double y, double z)
 {
-    es_motion *motion = &m->motion[slot];
-    const double size = x * x + y * y + z * z, start_s = start_of(m, slot);
+    const double size = x * x + y * y + z * z, start_s = motion->start_s;
 
-    if (!(size > 0 && size < (double)INFINITY)) return; /* zero on all axes is how loggers fill a gap */
-    motion->real++;
-    motion->weak += size <= WEAKEST_G * WEAKEST_G;
-    if (size >= STRONGEST_G * STRONGEST_G) {
-        motion->strong++;
-        if (size >= LARGEST_G * LARGEST_G) return;
+    if (!(size > WEAKEST_G * WEAKEST_G && size < STRONGEST_G * STRONGEST_G)) {
+        if (!(size > 0 && size < (double)INFINITY)) return; /* zero on all axes is how loggers fill a gap */
+        motion->weak += size < 1;
+        motion->strong += size > 1;
+        if (size >= LARGEST_G * LARGEST_G) {
+            motion->too_strong++;
+            return;
+        }
     }
     motion->good++;
     const uint8_t second = (uint8_t)(time_s - start_s);
@@ -219,8 +233,8 @@ bool es_motion_seal(edgesleep_monitor *m, int slot)
 {
     es_motion *motion = &m->motion[slot];
     const double *last = motion->last;
-    const uint32_t middle = motion->real / 2;
-    const bool in_g = motion->weak <= middle && motion->real - motion->strong > middle;
+    const uint32_t all = motion->good + motion->too_strong;
+    const bool in_g = motion->weak <= all / 2 && all - motion->strong > all / 2; /* by the median */
 
     if (!in_g || motion->seconds < EDGESLEEP_EPOCH_S / 2) return false;
     if (motion->good < SLOWEST_HZ * (motion->seconds - 2u)) return false;
