@@ -13,8 +13,9 @@ import numpy as np
 
 import edgesleep
 from edgesleep.datasets import mmash
-from edgesleep.datasets.mmash import DAY_S, in_bed_span
+from edgesleep.datasets.mmash import in_bed_span
 from edgesleep.model import ModelSource
+from edgesleep.samples import DAY_S
 from edgesleep.training.dataset import Dataset
 from edgesleep.training.export import export
 from models.recipes import MODELS, WORKERS, cohort_folders, load, train

@@ -15,9 +15,9 @@ import numpy as np
 from benchmarks import ichi14
 from benchmarks.accuracy import PARAMETERS, row, table
 from edgesleep import Recording, State, find_nights, read, score, summarize
-from edgesleep.datasets.mmash import DAY_S, in_bed_span
+from edgesleep.datasets.mmash import in_bed_span
 from edgesleep.formats import read_cohort
-from edgesleep.samples import EPOCH_S, Chunk
+from edgesleep.samples import DAY_S, EPOCH_S, Chunk
 from edgesleep.scoring.hindsight import has_risen, review
 from edgesleep.scoring.timeline import MINUTE
 from edgesleep.scoring.tracing import Entry

@@ -15,6 +15,7 @@ from edgesleep.errors import OptionError, SampleError
 Floats: TypeAlias = NDArray[np.float64]
 
 EPOCH_S = 30.0
+DAY_S = 86400
 _FLOAT = np.dtype(np.float64)
 _TIMES = (timedelta, np.timedelta64)
 

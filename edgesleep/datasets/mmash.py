@@ -19,14 +19,13 @@ from edgesleep.features.trackers import BASELINE_EPOCHS
 from edgesleep.formats import read
 from edgesleep.formats.tables.writer import write
 from edgesleep.recording import LONGEST_NIGHT_S, Hypnogram, Recording
-from edgesleep.samples import EPOCH_S, Counts, Floats, Intervals
+from edgesleep.samples import DAY_S, EPOCH_S, Counts, Floats, Intervals
 from edgesleep.scoring.recordings import score
 from edgesleep.stages import ASLEEP, WAKE
 
 Span: TypeAlias = tuple[float, float]
 """A start and an end, in the seconds of a user's recording."""
 
-DAY_S = 86400.0
 _CLOCK = re.compile(r"([01]?[0-9]|2[0-4]):([0-5][0-9])(?::[0-5][0-9])?")
 # PhysioNet's page gives 1 for sleeping and 2 for lying down, but the files have 0 and 1.
 _LYING = ("0", "1")

@@ -9,9 +9,8 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from edgesleep.samples import EPOCH_S
+from edgesleep.samples import DAY_S, EPOCH_S
 
-DAY_S = 86400
 LEAST_PAIRS = 5
 _LEAST_AGREEMENT = 0.2  # the length of the mean direction; times all round the clock have no mean
 _UNKNOWN = -1

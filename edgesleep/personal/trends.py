@@ -8,7 +8,8 @@ from statistics import fmean
 from typing import Any
 
 from edgesleep.personal import regularity, usual
-from edgesleep.personal.regularity import DAY_S, Span
+from edgesleep.personal.regularity import Span
+from edgesleep.samples import DAY_S
 from edgesleep.summary import Summary
 from edgesleep.vitals import Vitals
 

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from datetime import datetime
+from itertools import groupby
 
 import numpy as np
 
@@ -95,6 +96,13 @@ def review(entries: Iterable[Entry], told: Told | None = None) -> Night:
         bedtime_s=night.bedtime_s if told.bedtime_s is None else told.bedtime_s,
         rising_s=night.rising_s if told.rising_s is None else told.rising_s,
     )
+
+
+def spans_of(night: Night, *names: StateName) -> list[tuple[float, float]]:
+    """From when to when, in seconds from the start, the state was one of these."""
+    chosen = [state.epoch for state in night.states if state.state in names]
+    unbroken = (list(run) for _, run in groupby(enumerate(chosen), lambda pair: pair[1] - pair[0]))
+    return [(run[0][1] * EPOCH_S, (run[-1][1] + 1) * EPOCH_S) for run in unbroken]
 
 
 def has_risen(entries: Iterable[Entry], told: Told | None = None) -> bool:

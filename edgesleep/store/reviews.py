@@ -10,7 +10,6 @@ holds, in seconds from the start, the ``bedtime_s`` and ``rising_s`` in force an
 
 from dataclasses import asdict, dataclass, replace
 from datetime import datetime, time, timedelta
-from itertools import groupby
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -18,16 +17,16 @@ import sqlalchemy as sa
 
 from edgesleep.errors import OptionError
 from edgesleep.recording import LONGEST_NIGHT_S
-from edgesleep.samples import EPOCH_S
+from edgesleep.samples import DAY_S, EPOCH_S
 from edgesleep.scoring import hindsight
-from edgesleep.scoring.hindsight import Night, Told
+from edgesleep.scoring.hindsight import Night, Told, spans_of
 from edgesleep.scoring.tracing import Entry
 from edgesleep.store import epochs, nights, schema
 from edgesleep.store.nights import StoredNight
 from edgesleep.summary import Summary
 
 LONGEST_NOTE = 2000
-_HOUR_S, _DAY_S = 3600, 86400
+_HOUR_S = 3600
 _TIMES = ("bedtime_s", "rising_s")
 
 
@@ -83,8 +82,8 @@ def with_review(night: StoredNight, found: Night) -> StoredNight:
         "bedtime_s": found.bedtime_s,
         "rising_s": found.rising_s,
         "nap": bool(found.nap),
-        "asleep": _spans(found, "sleep"),
-        "unknown": _spans(found, "no_signal", "not_worn"),
+        "asleep": [*map(list, spans_of(found, "sleep"))],
+        "unknown": [*map(list, spans_of(found, "no_signal", "not_worn"))],
     }
     if cut := (night.review or {}).get("cut"):
         review["cut"] = cut
@@ -164,12 +163,6 @@ def _keep(connection: sa.Connection, night: StoredNight, *columns: str) -> Store
     return night
 
 
-def _spans(found: Night, *names: str) -> list[list[float]]:
-    chosen = [state.epoch for state in found.states if state.state in names]
-    runs = (list(run) for _, run in groupby(enumerate(chosen), lambda pair: pair[1] - pair[0]))
-    return [[run[0][1] * EPOCH_S, (run[-1][1] + 1) * EPOCH_S] for run in runs]
-
-
 def _seconds_at(night: StoredNight, clock: time) -> float:
     """Of the moments at which the sleeper's clock showed this time, the nearest to the night's middle."""
     if night.start is None:
@@ -187,7 +180,7 @@ def _seconds_at(night: StoredNight, clock: time) -> float:
 
 def _check_times(night: StoredNight, changes: dict[str, Any]) -> None:
     bedtime_s, rising_s, end_s = night.bedtime_s, night.rising_s, night.epoch_count * EPOCH_S
-    if not all(-_DAY_S <= at_s <= end_s + _DAY_S for at_s in (bedtime_s, rising_s) if at_s is not None):
+    if not all(-DAY_S <= at_s <= end_s + DAY_S for at_s in (bedtime_s, rising_s) if at_s is not None):
         raise OptionError("bedtime and rising must be within a day of the recording")
     if bedtime_s is not None and rising_s is not None and rising_s <= bedtime_s:
         raise OptionError(

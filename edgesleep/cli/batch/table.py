@@ -15,9 +15,8 @@ from pathlib import Path
 from typing import TypeAlias
 
 from edgesleep.errors import OptionError
-from edgesleep.personal.regularity import Span, midpoint_s, regularity
-from edgesleep.samples import EPOCH_S
-from edgesleep.scoring.hindsight import Night
+from edgesleep.personal.regularity import midpoint_s, regularity
+from edgesleep.scoring.hindsight import Night, spans_of
 from edgesleep.summary import Summary
 
 Row: TypeAlias = dict[str, object]
@@ -32,12 +31,12 @@ _COLUMNS = (
 
 def rows_of(nights: Sequence[Night], start: datetime | None) -> list[Row]:
     """A row for each night of one recording, without its ``file``."""
-    asleep = [_spans(night, "sleep") for night in nights]
+    asleep = [spans_of(night, "sleep") for night in nights]
     midpoints_s = [midpoint_s(spans) for spans in asleep]
     index = regularity(
         [time_s for time_s in midpoints_s if time_s is not None],
         chain.from_iterable(asleep),
-        [span for night in nights for span in _spans(night, "no_signal", "not_worn")],
+        [span for night in nights for span in spans_of(night, "no_signal", "not_worn")],
     ).index
     rows = []
     for number, (night, middle_s) in enumerate(zip(nights, midpoints_s, strict=True), 1):
@@ -55,10 +54,6 @@ def rows_of(nights: Sequence[Night], start: datetime | None) -> list[Row]:
         model = " ".join(name for name, _ in models.most_common())
         rows.append(row | {"night": number, "model": model, "regularity_index": index})
     return rows
-
-
-def _spans(night: Night, *names: str) -> list[Span]:
-    return [(state.time, state.time + EPOCH_S) for state in night.states if state.state in names]
 
 
 def as_csv(rows_by_file: Mapping[str, Sequence[Row]]) -> bytes:

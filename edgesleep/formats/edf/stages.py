@@ -14,7 +14,7 @@ from edgesleep.formats.tables.folder import entries
 from edgesleep.formats.tables.stages import read_hypnogram, stage_named
 from edgesleep.formats.text.decoding import text_blocks, text_lines
 from edgesleep.recording import Hypnogram
-from edgesleep.samples import EPOCH_S
+from edgesleep.samples import DAY_S, EPOCH_S
 
 SLEEP_EDF_NAME = re.compile(r"(?P<night>(?P<subject>SC4\d\d|ST7\d\d)\d)[A-Z]\w\b", re.IGNORECASE)
 """As in SC4001E0-PSG and SC4001EC-Hypnogram: the study, the subject, the night, and two more marks."""
@@ -23,8 +23,7 @@ _SCORING = re.compile("hypnogram|sleepscoring", re.IGNORECASE)
 _SUFFIXES = (".csv", ".tsv", ".txt", ".edf")
 _DREAMS_TITLE = "[hypnogram]"
 _DREAMS_ROW_S = 5.0
-_DAY_S = 86400.0
-_LONGEST_S = 366 * _DAY_S
+_LONGEST_S = 366 * DAY_S
 
 
 def find_hypnogram(path: Path, start: datetime | None, options: Options) -> Hypnogram | None:
@@ -80,7 +79,7 @@ def _later_by_s(source: Path, recording: Path) -> float:
         return (its_start - start).total_seconds()
     # With a date withheld, take the nearer way round the clock.
     gap = datetime.combine(date.min, its_time) - datetime.combine(date.min, time)
-    return math.remainder(gap.total_seconds(), _DAY_S)
+    return math.remainder(gap.total_seconds(), DAY_S)
 
 
 def _dreams(path: Path) -> Hypnogram:

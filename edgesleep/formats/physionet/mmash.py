@@ -15,9 +15,8 @@ from edgesleep.formats.tables import folder
 from edgesleep.formats.text.layout import Column
 from edgesleep.formats.text.table import read_rows
 from edgesleep.recording import Recording
-from edgesleep.samples import Chunk, Counts, Floats, HeartRate, Intervals
+from edgesleep.samples import DAY_S, Chunk, Counts, Floats, HeartRate, Intervals
 
-_DAY_S = 86400.0
 _LAST_DAY = 60
 _CLOCK = re.compile(r"([01]?\d|2[0-3]):([0-5]\d):([0-5]\d)")
 _HEADINGS = {"actigraph": {"axis", "magnitude", "hr", "day", "time"}, "rr": {"ibi", "s", "day", "time"}}
@@ -83,10 +82,10 @@ def _table(path: Path, columns: Sequence[Column]) -> tuple[Floats, Floats, int]:
     day, clock = rows[:, 0], rows[:, 1]
     sound = (day >= 1) & (day <= _LAST_DAY)
     # Any other day is that of the last sound row, plus the midnights since.
-    midnights = np.cumsum(np.diff(clock, prepend=clock[0]) < -_DAY_S / 2)
+    midnights = np.cumsum(np.diff(clock, prepend=clock[0]) < -DAY_S / 2)
     last = np.maximum.accumulate(np.where(sound, np.arange(len(day)), 0))
     day = np.where(sound, day, 1)[last] + midnights - midnights[last]
-    return (day - 1) * _DAY_S + clock, rows[:, 2:], int((~sound).sum())
+    return (day - 1) * DAY_S + clock, rows[:, 2:], int((~sound).sum())
 
 
 def _time_of_day(cell: str, _decimal: str | None) -> float:
