@@ -49,6 +49,21 @@ def test_a_night_longer_than_the_prior_and_one_that_resumes_after_days(both):
     assert_same(both.run(calls(*first), *(call(ADVANCE, day) for day in days), calls(*later)), states)
 
 
+@pytest.mark.parametrize("quiet_epochs", [30, 120])
+def test_getting_up_moves_bedtime_only_before_sustained_sleep(device, quiet_epochs):
+    counts = np.repeat([3000.0, 0, 3000, 0], [20, quiet_epochs, 40, 60])
+    states = device("motion").check(Counts(np.arange(len(counts)) * 30, counts))
+    assert {state.state for state in states} == {"wake", "sleep"}
+
+
+@pytest.mark.parametrize(("stops_s", "model"), [(326.0, None), (328.0, "motion")])
+def test_an_epoch_that_the_sensor_stops_in_is_not_left_to_a_lesser_model(both, stops_s, model):
+    random = np.random.default_rng(0)
+    moving, pulse = made_up.acceleration(random, 600), made_up.heart_rate(random, 290)
+    states = both.check(moving[(moving.time < stops_s) | (moving.time > 500)], pulse)
+    assert {state.model for state in states if state.epoch == 10} == {model}
+
+
 def _table(seconds):
     time = np.arange(0, seconds, 0.1)
     return Acceleration(time, np.tile([0.0, 0.0, 1.0], (len(time), 1)))
