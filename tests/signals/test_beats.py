@@ -153,6 +153,9 @@ def eventful():
 
     mv = np.where(during(900, 1000), drawn(odd, seconds=1800, t_mv=1.0).mv, mv)
     mv = np.where(during(1330, 1400), drawn(odd, seconds=1800, t_mv=0.0).mv, mv)
+    mv = np.where(during(500, 610), mv - np.roll(mv, 4), mv)  # R and S alike, before a change of polarity
+    mv = np.where(during(20, 125), time % 0.9, mv)  # regular steps
+    mv = np.where(during(1700, 1800), (time % 0.9 < 0.1) * noise, mv)  # regular, but each of its own shape
     mv += noise * (during(200, 215) + 0.25 * during(1100, 1200))
     mv += 3 * during(1560, 1680) * np.sin(2 * np.pi * 50 * time)
     mv[during(400, 610) | during(1290, 1500)] *= -1
@@ -184,7 +187,7 @@ def test_how_epochs_are_grouped_changes_no_bit(eventful, length):
 
 def test_a_plainly_clean_epoch_gets_the_verdict_that_comparing_every_pair_would_give(eventful, monkeypatch):
     expected = in_runs(eventful, 120)
-    monkeypatch.setattr(ecg_quality, "_agreement_of_neighbours", lambda shapes: np.zeros(shapes.shape[1])[1:])
+    monkeypatch.setattr(ecg_quality, "_plain", lambda _, parts: [False] * len(parts))
     assert in_runs(eventful, 120) == expected
 
 
