@@ -55,7 +55,7 @@ def stage_jobs(motion: Chunk, ecg: Chunk, rr: Chunk, span_s: float) -> Jobs:
     def beats() -> None:
         detector = BeatDetector(Tally())
         for first in range(0, len(ecg_epochs), run):
-            detector.update_all(ecg_epochs[first : first + run])
+            detector.update(ecg_epochs[first : first + run])
 
     def hrv() -> None:
         stream = FeatureStream(load_model("rr").features)
