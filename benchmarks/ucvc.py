@@ -52,7 +52,7 @@ def whole_night(dataset: Dataset) -> Dataset:
         counts = values[own, dataset.features.index("counts")]
         scaled = dict(zip(dataset.epochs[own], (counts - counts.min()) / (np.ptp(counts) or 1), strict=True))
         window = Window(replace(feature, series=given) for feature in features)
-        window.extend({"counts": scaled.get(epoch)} for epoch in range(max(scaled) + 1))
+        window.extend([{"counts": scaled.get(epoch)} for epoch in range(max(scaled) + 1)])
         back = [max(scaled) - epoch for epoch in scaled]
         values[own[:, None], columns] = window.features(back, back)
     return replace(dataset, values=values)

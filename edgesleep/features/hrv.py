@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,21 +47,31 @@ def _grid(span_s: float) -> tuple[Floats, Floats, Floats]:
     return np.arange(samples) / _RATE_HZ, taper, np.arange(samples // 2 + 1) / span_s
 
 
-def spectrum(beats: Beats, span_s: float) -> Spectrum | None:
-    """Hann periodogram of the last ``span_s`` of intervals at 2 Hz, or None if they cover under 3/4 of it."""
-    return beat_spectrum(beats.time, beats.rr_ms, beats.end_s, span_s) if _cover(beats, span_s) else None
-
-
 def _cover(beats: Beats, span_s: float) -> bool:
     return bool(beats.since(span_s, "left").sum() >= 0.75 * span_s * 1000)
 
 
-def beat_spectrum(time: Floats, values: Floats, end_s: float, span_s: float) -> Spectrum:
-    """Of any measure that has one value a beat."""
-    offsets_s, taper, hz = _grid(span_s)
-    even = np.interp(end_s - span_s + offsets_s, time, values)
-    power = np.abs(np.fft.rfft((even - even.sum() / len(even)) * taper))
-    return Spectrum(hz, power * power)
+def evenly(time: Floats, values: Floats, end_s: float, span_s: float) -> Floats:
+    """The last ``span_s`` of any measure that has one value a beat, at 2 Hz."""
+    return np.interp(end_s - span_s + _grid(span_s)[0], time, values)
+
+
+def spectra(spans: Sequence[Floats]) -> list[Spectrum]:
+    """The Hann periodogram of each of some equal spans that were sampled `evenly`."""
+    rows = np.array(spans)
+    _, taper, hz = _grid(rows.shape[1] / _RATE_HZ)
+    size = np.abs(np.fft.rfft((rows - rows.sum(axis=1, keepdims=True) / len(taper)) * taper))
+    return [Spectrum(hz, power) for power in size * size]
+
+
+def _spectrum(span_s: int, description: str) -> Series:
+    """It is missing where the intervals cover under 3/4 of the span."""
+
+    def sampled(beats: Beats) -> Floats | None:
+        return evenly(beats.time, beats.rr_ms, beats.end_s, span_s) if _cover(beats, span_s) else None
+
+    even = Series(f"rr_even_{span_s}", "rr", f"the last {span_s} s of intervals at 2 Hz", sampled)
+    return Series(f"rr_spectrum_{span_s}", "rr", description, spectra, even, together=True)
 
 
 def _steps_ms(beats: Beats) -> Floats | None:
@@ -153,7 +163,7 @@ asymmetry = steps.mapped("rr_asymmetry", "tanh of the skewness of successive dif
 last_minute = Series("rr_60", "rr", "the last minute's intervals", lambda beats: beats.since(60, "right"))
 minute_steps = last_minute.mapped("rr_steps_60", "the last minute's differences, centred", _centred_steps_ms)
 
-minute = Series("rr_spectrum_60", "rr", "spectrum of the last minute", lambda b: spectrum(b, 60))
+minute = _spectrum(60, "spectrum of the last minute")
 log_lf = minute.mapped("log_lf", "ln(1 + ms² at 0.04-0.15 Hz) in the last minute", lambda s: s.log_power(LF))
 log_hf = minute.mapped("log_hf", "ln(1 + ms² at 0.15-0.4 Hz) in the last minute", lambda s: s.log_power(HF))
 log_lf_hf = minute.mapped("log_lf_hf", "log_lf - log_hf", Spectrum.log_lf_hf)
@@ -161,7 +171,7 @@ hf_peak = minute.mapped("hf_peak_hz", "strongest frequency at 0.15-0.4 Hz in the
 hf_share = minute.mapped("hf_peak_share", "share of the HF power within 1/60 Hz of hf_peak_hz", _peak_share)
 centroid = minute.mapped("hf_centroid_hz", "mean frequency at 0.15-0.5 Hz in the last minute", _centroid_hz)
 
-five_minutes = Series("rr_spectrum_300", "rr", "spectrum of the last 5 min", lambda b: spectrum(b, 300))
+five_minutes = _spectrum(300, "spectrum of the last 5 min")
 log_vlf = five_minutes.mapped(
     "log_vlf", "ln(1 + ms² at 0.0033-0.04 Hz) in the last 5 min", lambda s: s.log_power(VLF)
 )

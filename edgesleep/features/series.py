@@ -25,6 +25,8 @@ class Series:
     compute: Callable[[Any], Any] | None = None
     source: "Series | None" = None
     tracker: Callable[[], Tracker] | None = None
+    together: bool = False
+    """Whether ``compute`` turns a list of several epochs' values into one of results, to save time."""
 
     def mapped(self, name: str, description: str, compute: Callable[[Any], Any]) -> "Series":
         return Series(name, self.signal, description, compute, self)

@@ -71,7 +71,7 @@ class FeatureStream:
                     self.tap(epoch)
             found = zip(run, self._sources.update(run), strict=True)
             kept = [(epoch.number, signals) for epoch, signals in found if epoch.complete or signals != {}]
-            self._window.extend(signals or {} for _, signals in kept)
+            self._window.extend([signals or {} for _, signals in kept])
             due: list[_Due] = []
             for back, (number, signals) in zip(reversed(range(len(kept))), kept, strict=True):
                 self._open.append((number, frozenset(signals or ()), signals is not None))

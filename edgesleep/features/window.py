@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Iterable, Mapping, Sequence
-from math import isfinite, nan
+from math import isfinite
 from typing import Any
 
 import numpy as np
@@ -23,7 +23,7 @@ class _Layout:
         for feature in features:
             self._add(feature.series)
         self.signals = frozenset(feature.signal for feature in features)
-        # An epoch's values are a list: first its signals, then the series.
+        # Values are worked out into one list: first the signals, then the series.
         self.inputs = sorted(self.signals)
         place = {name: index for index, name in enumerate(self.series, len(self.inputs))}
         self.sources = [
@@ -54,21 +54,26 @@ class Window:
         self.signals = layout.signals
         self._trackers = {name: series.tracker() for name, series in layout.series.items() if series.tracker}
         steps = [s.compute or self._trackers[name].update for name, s in layout.series.items()]
-        self._steps = list(zip(layout.sources, steps, strict=True))
+        self._steps = list(
+            zip(layout.sources, steps, (s.together for s in layout.series.values()), strict=True)
+        )
         self._rows = np.full((_LENGTH, len(layout.columns)), np.nan)
 
-    def extend(self, epochs: Iterable[Mapping[str, Any]]) -> None:
+    def extend(self, epochs: Sequence[Mapping[str, Any]]) -> None:
         """Add the next epochs, given the clean signals that each has. All can be asked for until the next."""
-        added = [self._measured(signals) for signals in epochs]
-        self._rows = np.concatenate([self._rows[-_LENGTH:], added]) if added else self._rows
-
-    def _measured(self, signals: Mapping[str, Any]) -> list[float]:
-        values = [signals.get(name) for name in self._layout.inputs]
-        for source, step in self._steps:
-            given = values[source]
-            value = None if given is None else step(given)
-            values.append(None if isinstance(value, float) and not isfinite(value) else value)
-        return [nan if (value := values[place]) is None else value for place in self._layout.places]
+        values = [[signals.get(name) for signals in epochs] for name in self._layout.inputs]
+        for source, step, together in self._steps:
+            results: list[Any] = []
+            if together:
+                found = iter(step(some) if (some := [x for x in values[source] if x is not None]) else ())
+                results = [None if given is None else next(found) for given in values[source]]
+            else:
+                for given in values[source]:
+                    value = None if given is None else step(given)
+                    results.append(None if isinstance(value, float) and not isfinite(value) else value)
+            values.append(results)
+        added = np.array([values[place] for place in self._layout.places], np.float64)  # None becomes NaN
+        self._rows = np.concatenate([self._rows[-_LENGTH:], added.reshape(len(added), len(epochs)).T])
 
     def features(self, back: Sequence[int], ahead: Sequence[int]) -> Floats:
         """A row for each epoch that is ``back`` before the newest, and sees ``ahead`` later ones."""

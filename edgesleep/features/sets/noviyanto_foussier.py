@@ -30,7 +30,7 @@ def _spectrum(areas: Areas, span_s: float) -> hrv.Spectrum | None:
     if areas.steps_s(span_s).sum() < 0.75 * span_s:
         return None
     scale = 1000 / areas.area[areas.time >= areas.end_s - span_s].mean()
-    whole = hrv.beat_spectrum(areas.time, areas.area * scale, areas.end_s, span_s)
+    [whole] = hrv.spectra([hrv.evenly(areas.time, areas.area * scale, areas.end_s, span_s)])
     return hrv.Spectrum(whole.hz, np.where(whole.hz <= areas.nyquist_hz(span_s), whole.power_ms2, math.nan))
 
 
