@@ -49,11 +49,12 @@ def test_a_night_longer_than_the_prior_and_one_that_resumes_after_days(both):
     assert_same(both.run(calls(*first), *(call(ADVANCE, day) for day in days), calls(*later)), states)
 
 
-@pytest.mark.parametrize("quiet_epochs", [30, 120])
-def test_getting_up_moves_bedtime_only_before_sustained_sleep(device, quiet_epochs):
-    counts = np.repeat([3000.0, 0, 3000, 0], [20, quiet_epochs, 40, 60])
-    states = device("motion").check(Counts(np.arange(len(counts)) * 30, counts))
-    assert {state.state for state in states} == {"wake", "sleep"}
+@pytest.mark.parametrize(("quiet_epochs", "moves"), [(30, True), (120, False)])
+def test_being_up_for_hours_moves_bedtime_only_before_sustained_sleep(device, quiet_epochs, moves):
+    counts = np.repeat([3000.0, 0, 3000, 0], [20, quiet_epochs, 300, 60])
+    night, monitor = Counts(np.arange(len(counts)) * 30, counts), Monitor("motion")
+    assert_same(device("motion").run(calls(night)), monitor.push(night) + monitor.finish())
+    assert (monitor.save()["bedtime"]["origin_s"] > 9000) == moves
 
 
 @pytest.mark.parametrize(("stops_s", "model"), [(326.0, None), (328.0, "motion")])
