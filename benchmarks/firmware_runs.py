@@ -82,8 +82,8 @@ def footprint(export: Path) -> Footprint:
     """Of all that the header offers, with what it draws from libm, libc and libgcc; after a build."""
     public = set(re.findall(r"\b(edgesleep_\w+)\(", (export / "edgesleep.h").read_text(encoding="utf-8")))
     kept = [f"-Wl,--require-defined={name}" for name in public]
-    linking = ("-Wl,--gc-sections,--entry=edgesleep_init", *kept, "-lm", "-o", export / "core.elf")
-    output_of(*_BOARD_GCC, *_objects(export), *linking)
+    linking = ("-Wl,--gc-sections,--entry=edgesleep_init", *kept, "-lm")
+    output_of(*_BOARD_GCC, *_objects(export), *linking, "-o", export / "core.elf")
     text, data, bss = map(int, output_of("arm-none-eabi-size", export / "core.elf").split()[6:9])
     return Footprint(text + data, data + bss)
 

@@ -196,7 +196,7 @@ def test_acceleration_in_any_unit(program, tmp_path, one_g):
 
 
 def test_lone_readings_minutes_apart_are_not_lost(program, tmp_path):
-    readings = np.r_[0:500:40, 560:1300:80, 1360:1440:10]
+    readings = np.r_[0:560:40, 600:1300:80, 1360:1440:10]
     counts = COUNTS[(COUNTS.time < 2500) | (COUNTS.time > 6800)]
     assert_as_python(program, write([counts, PULSE[readings]], tmp_path))
 
