@@ -175,7 +175,12 @@ def shipped_names() -> tuple[str, ...]:
 
 @functools.cache
 def _load_shipped(name: str) -> Model:
-    return load_model(_SHIPPED / f"{name}.onnx")
+    return load_model(model_path(name))
+
+
+def model_path(source: str | os.PathLike[str]) -> Path:
+    """The file of a shipped model's name, or else the path as given."""
+    return _SHIPPED / f"{source}.onnx" if source in shipped_names() else Path(source)
 
 
 def _refuse_newer(metadata: dict[str, Any], origin: str) -> None:

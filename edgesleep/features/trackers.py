@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 from array import array
 from bisect import bisect_left, insort
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
@@ -117,24 +117,21 @@ class Baseline(Tracker):
     restored only by playing them again. A server holds thousands of these.
     """
 
-    levels: ClassVar[tuple[float, ...]]
-
     def __init__(self) -> None:
         self._values = array("d")  # oldest first
         self._sorted = array("d")
 
-    def _quantiles_with(self, value: float) -> list[float]:
+    def _add(self, value: float) -> None:
         if len(self._values) == BASELINE_EPOCHS:
             del self._sorted[bisect_left(self._sorted, self._values.pop(0))]
         self._values.append(value)
         insort(self._sorted, value)
-        return [self._quantile(level) for level in self.levels]
 
     def _quantile(self, level: float) -> float:
-        last = len(self._sorted) - 1
-        below, share = divmod(level * last, 1)
-        low, high = self._sorted[int(below)], self._sorted[min(int(below) + 1, last)]
-        return low + (high - low) * share
+        place = level * (len(self._sorted) - 1)
+        below = int(place)
+        low = self._sorted[below]
+        return low if place == below else low + (self._sorted[below + 1] - low) * (place - below)
 
     def summary(self) -> list[float]:
         """Evenly spaced quantiles for another night to `start_from`; none until the baseline has settled."""
@@ -146,7 +143,7 @@ class Baseline(Tracker):
 
     def start_from(self, values: list[float]) -> None:
         for value in values:
-            self._quantiles_with(float(value))
+            self._add(float(value))
 
     def save(self) -> dict[str, Any]:
         return {"values": encode(np.array(self._values))}
@@ -162,16 +159,14 @@ class Baseline(Tracker):
 class Relative(Baseline):
     """The value minus the person's median."""
 
-    levels = (0.5,)
-
     def update(self, value: float) -> float:
-        return value - self._quantiles_with(value)[0]
+        self._add(value)
+        return value - self._quantile(0.5)
 
 
 class Robust(Baseline):
     """The value on the person's own scale. ``floor`` keeps a flat start from magnifying noise."""
 
-    levels = (0.25, 0.5, 0.75)
     _LIMIT = 4.0
 
     def __init__(self, floor: float) -> None:
@@ -179,7 +174,8 @@ class Robust(Baseline):
         self._floor = floor
 
     def update(self, value: float) -> float:
-        low, median, high = self._quantiles_with(value)
+        self._add(value)
+        low, median, high = self._quantile(0.25), self._quantile(0.5), self._quantile(0.75)
         return max(-self._LIMIT, min(self._LIMIT, (value - median) / (high - low + self._floor)))
 
 

@@ -10,7 +10,7 @@ from edgesleep.firmware import table
 from edgesleep.firmware.folder import write_folder
 from edgesleep.firmware.operations import program_for
 from edgesleep.firmware.weights import read_weights
-from edgesleep.model import _SHIPPED, Model, load_model, shipped_names
+from edgesleep.model import Model, load_model, model_path
 from edgesleep.model_choice import with_fallbacks
 
 _HERE = Path(__file__).parent
@@ -31,7 +31,7 @@ def export(source: str | os.PathLike[str], folder: Path) -> list[Model]:
 def library(source: str | os.PathLike[str], also: Sequence[str] = ()) -> tuple[list[Model], dict[str, bytes]]:
     """The models, and the files that a firmware compiles. ``also`` are more features for it to compute."""
     models = with_fallbacks(load_model(source))
-    paths = [_file_of(name) for name in (source, *(model.name for model in models[1:]))]
+    paths = [model_path(name) for name in (source, *(model.name for model in models[1:]))]
     names = dict.fromkeys([*(name for model in models for name in model.features), *also])
     try:
         program = program_for(lookup(names))
@@ -40,10 +40,6 @@ def library(source: str | os.PathLike[str], also: Sequence[str] = ()) -> tuple[l
         raise ModelError(f"cannot export {source}: {error}") from None
     files = _sources("core") | {"edgesleep_model.c": table.source(program, weights).encode()}
     return models, files | {"edgesleep_model.h": table.header(program, models, files.values()).encode()}
-
-
-def _file_of(source: str | os.PathLike[str]) -> Path:
-    return _SHIPPED / f"{source}.onnx" if source in shipped_names() else Path(source)
 
 
 def _sources(folder: str) -> dict[str, bytes]:

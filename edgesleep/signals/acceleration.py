@@ -11,6 +11,8 @@ from edgesleep.signals.bad_samples import Tally
 RATE_HZ = 30
 
 _GRID = np.arange(int(EPOCH_S) * RATE_HZ) / RATE_HZ
+_SECONDS = np.arange(EPOCH_S + 1)
+_ONES = np.ones(3)
 _UNITS = {"g": 1.0, "m/s2": 9.80665, "mg": 1000.0}
 _GRAVITY_RANGE = (0.5, 2.5)  # an epoch's median magnitude in g, from a poor calibration to a hard run
 _SECOND_RANGE = (0.2, 5.0)  # a second's mean magnitude in g; outside it, the unit has changed
@@ -33,8 +35,8 @@ class Resampler(Stateful):
 
     def update(self, start_s: float, chunk: Chunk) -> Floats | None:
         time, xyz = self._in_g(chunk.time, chunk.values)
-        per_second = np.bincount((time - start_s).astype(np.intp))
-        seconds = np.count_nonzero(per_second)
+        before = time.searchsorted(start_s + _SECONDS)
+        seconds = np.count_nonzero(before[1:] > before[:-1])
         if seconds < EPOCH_S / 2 or len(time) < _SLOWEST_HZ * (seconds - 2):
             self._tally.drop("acceleration", "too few samples in the epoch", len(time))
             return None
@@ -48,8 +50,7 @@ class Resampler(Stateful):
     def _in_g(self, time: Floats, xyz: Floats) -> tuple[Floats, Floats]:
         """Tell the unit from the size of gravity, and drop what no accelerometer could have measured."""
         with np.errstate(over="ignore"):
-            x, y, z = (xyz * xyz).T
-            squared = x + y + z
+            squared = (xyz * xyz).dot(_ONES)
         low, high = _GRAVITY_RANGE
         if low**2 < squared.min(initial=1) and squared.max(initial=1) < high**2:  # as in most of a night
             return time, xyz
