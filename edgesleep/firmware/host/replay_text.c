@@ -120,6 +120,16 @@ static void replace_lookalikes(char *line)
     *to = '\0';
 }
 
+/* Copy the printable ASCII that comes next, which is nearly all of a file. */
+static char *copy_plain(text_file *text, char *end)
+{
+    const unsigned char *from = text->block + text->used, *filled = text->block + text->filled;
+    while (from < filled && *from >= ' ' && *from < 0x80 && end < text->line + LONGEST_LINE)
+        *end++ = (char)*from++;
+    text->used = (size_t)(from - text->block);
+    return end;
+}
+
 /* Read one line into `line`, from `start` on. */
 static bool read_line(text_file *text, char *start)
 {
@@ -146,6 +156,8 @@ static bool read_line(text_file *text, char *start)
             *end++ = (char)unit;
         else
             end = put_utf8(end, unit);
+        if (text->unit_bytes == 1)
+            end = copy_plain(text, end);
     }
     *end = '\0';
     if (!ascii)
