@@ -17,7 +17,8 @@ from itertools import pairwise
 import numpy as np
 
 from edgesleep import Acceleration, Ecg, Intervals, Monitor, load_model
-from edgesleep.features.stream import RUN_EPOCHS, FeatureStream
+from edgesleep.features.stream import FeatureStream
+from edgesleep.features.window import RUN_EPOCHS
 from edgesleep.samples import EPOCH_S, Chunk, Floats
 from edgesleep.signals.acceleration import Resampler
 from edgesleep.signals.bad_samples import Tally

@@ -8,7 +8,7 @@ import numpy as np
 
 from edgesleep import odds
 from edgesleep.features import posture
-from edgesleep.features.stream import Row
+from edgesleep.features.stream import FeatureStream, Row
 from edgesleep.model import DEFAULT_MODELS, HEADS, Model, load_model
 from edgesleep.samples import Floats
 
@@ -33,11 +33,11 @@ def with_fallbacks(chosen: Model | None) -> list[Model]:
 
 
 class ModelChoice:
-    """``models``, best first, on rows whose columns are ``names``. It holds no state."""
+    """``models``, best first, on the rows of ``stream``, which may postpone what the first does not read."""
 
-    def __init__(self, models: Sequence[Model], names: Sequence[str], *, on_chest: bool) -> None:
-        column = {name: index for index, name in enumerate(names)}
-        self.models = models
+    def __init__(self, models: Sequence[Model], stream: FeatureStream, *, on_chest: bool) -> None:
+        column = {name: index for index, name in enumerate(stream.names)}
+        self.models, self._stream = models, stream
         self._columns = {model: np.array([column[name] for name in model.features]) for model in models}
         self._elevation = column[posture.elevation.name] if on_chest else None
 
@@ -56,6 +56,8 @@ class ModelChoice:
                     break
         answers: list[Answer | None] = [None] * len(rows)
         for model, indexes in groups.items():
+            if not model.signals <= self.models[0].signals:
+                self._stream.catch_up()
             # onnxruntime rounds a lone row's sums in another way, and chunking must not change an answer.
             asked = indexes if len(indexes) > 1 else indexes * 2
             own = [rows[index] for index in asked]

@@ -13,7 +13,8 @@ from edgesleep.bedtime import Bedtime
 from edgesleep.errors import CheckpointError, ModelError, OptionError, SampleError
 from edgesleep.features import posture
 from edgesleep.features.registry import lookup
-from edgesleep.features.stream import GRACE_S, RUN_EPOCHS, FeatureStream, Row
+from edgesleep.features.stream import GRACE_S, FeatureStream, Row
+from edgesleep.features.window import RUN_EPOCHS
 from edgesleep.handover import Handover
 from edgesleep.model import (
     HEADS,
@@ -104,8 +105,9 @@ class Monitor:
         also = [feature.name for feature in lookup(self._also()) if feature.signal in read]
         also += [posture.elevation.name] if worn_on == "chest" else []
         names = tuple(dict.fromkeys([*(name for model in models for name in model.features), *also]))
-        self._choice = ModelChoice(models, names, on_chest=worn_on == "chest")
-        self._stream = FeatureStream(names, float(grace_s))
+        spare = {f.name for f in lookup(names) if f.signal not in models[0].signals}.difference(also)
+        self._stream = FeatureStream(names, float(grace_s), postponed=spare)
+        self._choice = ModelChoice(models, self._stream, on_chest=worn_on == "chest")
         self._attach(self._stream, models)
 
     def push(self, *chunks: Chunk) -> list[State]:

@@ -57,6 +57,14 @@ def test_hours_at_once_give_the_states_of_one_epoch_at_a_time(model, prior):
     assert states + monitor.finish() == run(*night, monitor=Monitor(model, prior=prior))
 
 
+def test_a_fallback_answers_as_if_it_had_scored_the_whole_night():
+    """Its features are put off until it is needed. By the end, what was handed over has faded."""
+    acc, _, rr = nights.everything(150)
+    late = run(without(acc, 6000, 9000), rr, monitor=Monitor(prior=False))[-100:]
+    assert late == run(rr, monitor=Monitor(prior=False))[-100:]
+    assert {state.model for state in late} == {"rr"}
+
+
 def test_samples_may_come_one_at_a_time():
     monitor = Monitor()
     states = [

@@ -12,6 +12,9 @@ from edgesleep.features.series import HALF_WINDOW, Feature, Series
 from edgesleep.features.trackers import Baseline
 from edgesleep.samples import Floats
 
+RUN_EPOCHS = 120
+"""The most epochs that are worked on at once."""
+
 _LENGTH = 2 * HALF_WINDOW + 1
 
 
@@ -61,6 +64,10 @@ class Window:
 
     def extend(self, epochs: Sequence[Mapping[str, Any]]) -> None:
         """Add the next epochs, given the clean signals that each has. All can be asked for until the next."""
+        added = [self._measured(epochs[at : at + RUN_EPOCHS]) for at in range(0, len(epochs), RUN_EPOCHS)]
+        self._rows = np.concatenate([self._rows[-_LENGTH:], *added])
+
+    def _measured(self, epochs: Sequence[Mapping[str, Any]]) -> Floats:
         values = [[signals.get(name) for signals in epochs] for name in self._layout.inputs]
         for source, step, together in self._steps:
             results: list[Any] = []
@@ -72,8 +79,8 @@ class Window:
                     value = None if given is None else step(given)
                     results.append(None if isinstance(value, float) and not isfinite(value) else value)
             values.append(results)
-        added = np.array([values[place] for place in self._layout.places], np.float64)  # None becomes NaN
-        self._rows = np.concatenate([self._rows[-_LENGTH:], added.reshape(len(added), len(epochs)).T])
+        columns = np.array([values[place] for place in self._layout.places], np.float64)  # None becomes NaN
+        return columns.reshape(len(columns), len(epochs)).T
 
     def features(self, back: Sequence[int], ahead: Sequence[int]) -> Floats:
         """A row for each epoch that is ``back`` before the newest, and sees ``ahead`` later ones."""

@@ -8,7 +8,8 @@ from functools import partial
 from itertools import chain, takewhile
 from typing import Any
 
-from edgesleep.features.stream import RUN_EPOCHS, Row
+from edgesleep.features.stream import Row
+from edgesleep.features.window import RUN_EPOCHS
 from edgesleep.model import ModelSource, load_model, shipped_names
 from edgesleep.recording import (
     LONGEST_NIGHT_S,

@@ -67,6 +67,7 @@ class TracingMonitor(Monitor):
 
     def baselines(self) -> dict[str, list[float]]:
         """Those that have settled, for the next night's profile."""
+        self._traced.catch_up()
         return {name: values for name, one in self._traced.baselines.items() if (values := one.summary())}
 
     def save(self) -> dict[str, Any]:
@@ -101,6 +102,7 @@ class TracingMonitor(Monitor):
         return Signs(seen.get("counts"), bpm, up if state.model else None, seen.get("clean_rmssd_ms"))
 
     def _kept(self, row: Row, state: State, bedtime_s: float | None) -> tuple[tuple[str, ...], bytes]:
+        self._traced.catch_up()
         names, values = self._traced.names, row.values
         if bedtime_s is not None:
             names, values = (*names, NIGHT_EPOCH), np.append(values, night_epoch(state.time, bedtime_s))
