@@ -1,7 +1,7 @@
 """The last 21 epochs of every series that some features need, and those features' values."""
 
 import functools
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from math import isfinite
 from typing import Any
 
@@ -56,10 +56,10 @@ class Window:
         self._layout = layout = _layout(tuple(features))
         self.signals = layout.signals
         self._trackers = {name: series.tracker() for name, series in layout.series.items() if series.tracker}
-        steps = [s.compute or self._trackers[name].update for name, s in layout.series.items()]
-        self._steps = list(
-            zip(layout.sources, steps, (s.together for s in layout.series.values()), strict=True)
-        )
+        self._steps: list[tuple[int, Callable[[Any], Any], bool]] = [
+            (source, series.compute or self._trackers[series.name].update, series.together)
+            for source, series in zip(layout.sources, layout.series.values(), strict=True)
+        ]
         self._rows = np.full((_LENGTH, len(layout.columns)), np.nan)
 
     def extend(self, epochs: Sequence[Mapping[str, Any]]) -> None:

@@ -122,8 +122,8 @@ def _agreement(shapes: Floats) -> Floats:
 
 def _agreement_of_neighbours(shapes: Floats) -> Floats:
     shapes = _without_trend(shapes)
-    energy = np.vecdot(shapes, shapes, axis=0) + 1e-300
-    return 2 * np.vecdot(shapes[:, 1:], shapes[:, :-1], axis=0) / (energy[1:] + energy[:-1])
+    energy = np.vecdot(shapes.T, shapes.T) + 1e-300
+    return 2 * np.vecdot(shapes.T[1:], shapes.T[:-1]) / (energy[1:] + energy[:-1])
 
 
 def _without_trend(shapes: Floats) -> Floats:
