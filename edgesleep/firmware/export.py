@@ -24,7 +24,8 @@ def export(source: str | os.PathLike[str], folder: Path) -> list[Model]:
         OptionError: A file of the user's is in the way. Nothing is written.
     """
     models, files = library(source)
-    write_folder(folder, files | _sources("host") | {"Makefile": (_HERE / "host" / "Makefile").read_bytes()})
+    host = {f"host/{name}": content for name, content in _sources("host").items()}
+    write_folder(folder, files | host | {"Makefile": (_HERE / "host" / "Makefile").read_bytes()})
     return models
 
 

@@ -48,7 +48,7 @@ def night():
 def test_no_warning_no_heap_no_globals_and_no_library_but_libm(code, tmp_path, compiler):
     # Position-independent code would put constant tables of pointers among the data.
     flags = (*runs.STRICT, "-O2", "-fno-pic", "-fno-stack-protector", "-c")
-    runs.output_of(compiler, *flags, *code.glob("*.c"), cwd=tmp_path)
+    runs.output_of(compiler, *flags, "-I", code, *code.rglob("*.c"), cwd=tmp_path)
     symbols = re.findall(r" (\w) (\S+)$", runs.output_of("nm", *tmp_path.glob("edgesleep*.o")), re.MULTILINE)
     assert ("T", "edgesleep_poll") in symbols
     assert [name for kind, name in symbols if kind not in "TtRrU"] == []

@@ -116,6 +116,14 @@ def test_counts_with_every_other_row_missing_after_a_gap_are_kept(device):
     device("motion").check(counts[(row < 20) | (row > 80) | ((row > 30) & (row % 2 == 0))])
 
 
+def test_with_a_clock_lone_counts_stay_in_doubt_as_in_python(device):
+    counts, monitor = made_up.counts(np.random.default_rng(3), 3000), Monitor("motion")
+    counts = counts[np.r_[0:60, 64:100:3]]
+    states = monitor.advance(0) + monitor.push(counts) + monitor.finish()
+    assert_same(device("motion").run(call(ADVANCE, 0), calls(counts)), states)
+    assert states[-1].epoch == 59
+
+
 @pytest.mark.parametrize("stamp", [np.nan, np.inf, -np.inf, -1.0, 3.0, 1e300, 1e6, 80_000.0, 1400.0])
 def test_a_wild_stamp_changes_nothing(both, night, stamp):
     wild = np.vstack([call(signal, stamp, 90, 0, 1) for signal in (0, 2)])

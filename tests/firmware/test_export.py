@@ -172,6 +172,20 @@ def test_another_export_replaces_the_first_and_leaves_other_files(command, tmp_p
     assert (out / "main.c").read_text() == "mine"
 
 
+def test_the_top_of_the_folder_holds_only_what_a_device_compiles(command, tmp_path):
+    command("hr")
+    assert {path.name for path in (tmp_path / "out").glob("*.[ch]")} == library("hr")[1].keys()
+
+
+def test_a_file_where_the_host_program_goes_is_named(command, tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/host").write_text("mine")
+    status, line = command("hr")
+    assert status == 1
+    assert "host is not a folder" in line
+    assert len(list((tmp_path / "out").iterdir())) == 1
+
+
 @pytest.mark.parametrize("exported_before", [False, True])
 def test_a_users_file_is_never_overwritten(command, tmp_path, exported_before):
     out = tmp_path / "out"
@@ -179,11 +193,11 @@ def test_a_users_file_is_never_overwritten(command, tmp_path, exported_before):
     if exported_before:
         command("motion")
     (out / "Makefile").write_text("mine")
-    before = {path: path.read_bytes() for path in out.iterdir()}
+    before = {path: path.read_bytes() for path in out.rglob("*") if path.is_file()}
     status, line = command("hr")
     assert status == 1
     assert "Makefile is in the way" in line
-    assert {path: path.read_bytes() for path in out.iterdir()} == before
+    assert {path: path.read_bytes() for path in out.rglob("*") if path.is_file()} == before
 
 
 def test_source_that_an_earlier_release_wrote_is_removed_unless_it_was_edited(tmp_path):

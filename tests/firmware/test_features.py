@@ -55,6 +55,15 @@ def test_every_feature_is_the_same_at_any_rate(everything, rate_hz):
     assert not differing(everything.features, everything.run(calls(*chunks)), expected)
 
 
+@pytest.mark.parametrize("step_s", [1, 10, 30])
+def test_every_feature_is_the_same_where_acceleration_stands_in_for_missing_counts(everything, step_s):
+    random = np.random.default_rng(4)
+    counts = made_up.counts(random, 700, step_s)
+    chunks = [made_up.acceleration(random, 700), counts[counts.time % 150 < 100]]
+    expected = in_python(everything.features, chunks)
+    assert not differing(everything.features, everything.run(calls(*chunks)), expected)
+
+
 def test_every_feature_is_the_same_through_hours_of_stillness(everything):
     """The times since a movement stop at two hours, which a sleeper's skin contact allows."""
     random = np.random.default_rng(2)

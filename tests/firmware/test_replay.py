@@ -201,6 +201,11 @@ def test_lone_readings_minutes_apart_are_not_lost(program, tmp_path):
     assert_as_python(program, write([counts, PULSE[readings]], tmp_path))
 
 
+def test_a_night_that_ends_in_lone_counts_ends_where_pythons_does(program, tmp_path):
+    counts = COUNTS[np.r_[0:170, 174:240:3]]
+    assert_as_python(program, write([counts, PULSE[:1000]], tmp_path))
+
+
 def test_the_sensors_word_on_contact_is_taken(program, folder):
     rows = (f"{t},{int(not 3000 < t < 4000)}\n" for t in range(0, 7200, 5))
     (folder / "contact.csv").write_text("time,on_skin\n" + "".join(rows))

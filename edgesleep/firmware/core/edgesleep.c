@@ -50,7 +50,7 @@ bool edgesleep_push_counts(edgesleep_monitor *m, double time_s, double counts)
     bool fresh;
     const int slot = takes_samples(m) ? es_admit(m, ES_COUNTS, time_s, &fresh) : -1;
     if (slot >= 0 && ES_READS_COUNTS) {
-        if (fresh) memset(&m->counts[slot], 0, sizeof m->counts[slot]);
+        if (fresh) es_counts_open(m, slot);
         es_counts_add(&m->counts[slot], time_s, counts);
     }
     return slot >= 0;

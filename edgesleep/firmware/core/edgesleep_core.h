@@ -149,8 +149,10 @@ bool es_motion_measure(const es_motion *motion, double measures[ES_MEASURES]);
 
 /* ---- edgesleep_readings.c ---- */
 
+void es_counts_open(edgesleep_monitor *m, int slot);
 void es_counts_add(es_counts *counts, double time_s, double value);
-double es_counts_total(edgesleep_monitor *m, const es_counts *counts);
+/* Missing if the epoch has too few. */
+double es_counts_total(const edgesleep_monitor *m, int32_t epoch);
 void es_pulse_add(es_pulse *pulse, int32_t epoch, double time_s, double bpm);
 void es_pulse_measure(const es_pulse *pulse, double measures[ES_MEASURES]);
 void es_pace_update(es_pace *pace, const es_pulse *pulse);

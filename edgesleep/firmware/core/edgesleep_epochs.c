@@ -70,7 +70,8 @@ static int spare_slot(const edgesleep_monitor *m, const es_lane *lane)
     return spare;
 }
 
-/* Counts with every other row missing never run on steadily. Python waits, and has the room to. */
+/* Counts with every other row missing never run on steadily. Python waits, and has the room to. Here they
+ * are believed sooner than lost, unless the caller's clock will close their epochs. */
 static bool crowded(const edgesleep_monitor *m, const es_lane *lane, double time_s)
 {
     int near = 0;
@@ -92,7 +93,7 @@ static void judge(edgesleep_monitor *m, es_signal signal, double time_s)
     if (doubting) {
         const bool steady = lane->steady_from_s <= time_s && time_s <= before_s + longest_step_s[signal];
         if (!steady) lane->steady_from_s = time_s;
-        const bool forced = !steady && signal == ES_COUNTS && crowded(m, lane, time_s);
+        const bool forced = !steady && signal == ES_COUNTS && !m->has_clock && crowded(m, lane, time_s);
         if (time_s < lane->steady_from_s + STEADY_S && !forced) return;
     } else if (time_s > es_max(before_s, 0.0) + JUMP_S) {
         const double usual_s = lane->stride_s <= longest_step_s[signal] ? lane->stride_s : 0.0;
@@ -153,6 +154,7 @@ bool es_advance(edgesleep_monitor *m, double time_s)
 {
     if (!within_reach(m, time_s)) return false;
     m->clock_s = es_max(m->clock_s, time_s);
+    m->has_clock = true;
     m->idle = false;
     return true;
 }

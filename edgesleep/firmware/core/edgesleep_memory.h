@@ -61,7 +61,7 @@ typedef struct {
 } es_motion;
 
 typedef struct {
-    double stamps[ES_RECENT_STAMPS], total;
+    double stamps[ES_RECENT_STAMPS], total; /* the stamps reach back into earlier epochs */
     uint32_t good;
     uint8_t stamp_count;
 } es_counts;
@@ -107,6 +107,7 @@ typedef struct {
 struct es_monitor {
     uint32_t opening_mark;
     bool prior, finished;
+    bool has_clock; /* whether the caller lets time pass */
     bool idle; /* polling found no state, and nothing that could bring one has happened since */
 
     double clock_s; /* the latest time that is known to have come */
@@ -118,8 +119,6 @@ struct es_monitor {
     es_contact contact[ES_SLOTS];
     float span[3][ES_ROOM(ES_USES_ANGLE * ES_SPAN_POINTS)];
 
-    double count_stamps[ES_RECENT_STAMPS];
-    uint8_t count_stamp_count;
     uint8_t usable_before, stubs_in_a_row;
     es_pace pace;
     es_wear wear;

@@ -170,8 +170,9 @@ void es_motion_open(edgesleep_monitor *m, int slot)
         if (slots[other].epoch >= m->next_epoch) give_up_span(m, &m->motion[other]);
     }
     motion->start_s = motion->point_s = slots[slot].epoch * ES_EPOCH_S;
-    motion->goes_on = before >= 0 && es_motion_seal(m, before);
-    if (!motion->goes_on) return;
+    if (before < 0 || !es_motion_seal(m, before)) return;
+    /* Python runs the filter only through epochs for which the device sent no counts of its own. */
+    motion->goes_on = ES_READS_COUNTS && isnan(es_counts_total(m, slots[before].epoch));
 
     const es_motion *earlier = &m->motion[before];
     for (int axis = 0; axis < 3; axis++) {
@@ -192,12 +193,25 @@ static void remember(es_motion *motion, double time_s, double x, double y, doubl
     motion->last[0] = x;
     motion->last[1] = y;
     motion->last[2] = z;
-    motion->joined = true;
+}
+
+/* Add the points before a sample, on the line from the one before. */
+static void draw_to(edgesleep_monitor *m, es_motion *motion, double time_s, double x, double y, double z)
+{
+    const double *last = motion->last;
+    while (motion->point_s < time_s) {
+        const double share = (motion->point_s - motion->last_s) / (time_s - motion->last_s);
+        const double point[3] = {
+            last[0] + (x - last[0]) * share, last[1] + (y - last[1]) * share, last[2] + (z - last[2]) * share
+        };
+        add_point(m, motion, point);
+        motion->point_s = motion->start_s + motion->points / (double)ES_RATE_HZ;
+    }
 }
 
 void es_motion_add(edgesleep_monitor *m, es_motion *motion, double time_s, double x, double y, double z)
 {
-    const double size = x * x + y * y + z * z, start_s = motion->start_s;
+    const double size = x * x + y * y + z * z;
 
     if (!(size > WEAKEST_G * WEAKEST_G && size < STRONGEST_G * STRONGEST_G)) {
         if (!(size > 0 && size < (double)INFINITY)) return; /* zero on all axes is how loggers fill a gap */
@@ -209,22 +223,14 @@ void es_motion_add(edgesleep_monitor *m, es_motion *motion, double time_s, doubl
         }
     }
     motion->good++;
-    const uint8_t second = (uint8_t)(time_s - start_s);
-    if (second >= motion->next_second) {
-        motion->seconds++;
+    if (time_s >= motion->point_s) { /* as the first sample of each second is */
+        const uint8_t second = (uint8_t)(time_s - motion->start_s);
+        motion->seconds += second >= motion->next_second;
         motion->next_second = (uint8_t)(second + 1);
-    }
-
-    const double *last = motion->last;
-    /* Before an epoch's first sample its value is held, unless another came just before. */
-    if (!motion->joined) remember(motion, start_s - 1, x, y, z);
-    while (motion->points < POINTS && motion->point_s < time_s) {
-        const double share = (motion->point_s - motion->last_s) / (time_s - motion->last_s);
-        const double point[3] = {
-            last[0] + (x - last[0]) * share, last[1] + (y - last[1]) * share, last[2] + (z - last[2]) * share
-        };
-        add_point(m, motion, point);
-        motion->point_s = start_s + motion->points / (double)ES_RATE_HZ;
+        /* Before an epoch's first sample its value is held, unless another came just before. */
+        if (!motion->joined) remember(motion, motion->start_s - 1, x, y, z);
+        motion->joined = true;
+        draw_to(m, motion, time_s, x, y, z);
     }
     remember(motion, time_s, x, y, z);
 }
@@ -243,7 +249,7 @@ bool es_motion_seal(edgesleep_monitor *m, int slot)
         give_up_span(m, motion);
         while (motion->spans < SPANS) end_span(motion, (float)last[0], (float)last[1], (float)last[2]);
     }
-    while (motion->points < POINTS) add_point(m, motion, last);
+    draw_to(m, motion, motion->start_s + ES_EPOCH_S, last[0], last[1], last[2]);
     return true;
 }
 

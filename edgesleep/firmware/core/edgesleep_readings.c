@@ -14,6 +14,22 @@ static void keep(double *list, uint8_t *count, uint8_t room, double value)
     list[(*count)++] = value;
 }
 
+void es_counts_open(edgesleep_monitor *m, int slot)
+{
+    const es_slot *slots = m->lanes[ES_COUNTS].slots;
+    es_counts *counts = &m->counts[slot];
+    int32_t latest = -1;
+
+    counts->stamp_count = 0;
+    for (int other = 0; other < ES_SLOTS; other++) {
+        if (other == slot || slots[other].epoch <= latest) continue;
+        latest = slots[other].epoch;
+        *counts = m->counts[other];
+    }
+    counts->total = 0;
+    counts->good = 0;
+}
+
 void es_counts_add(es_counts *counts, double time_s, double value)
 {
     keep(counts->stamps, &counts->stamp_count, ES_RECENT_STAMPS, time_s);
@@ -24,16 +40,16 @@ void es_counts_add(es_counts *counts, double time_s, double value)
 }
 
 /* The sum over the epoch, making up for missing rows if half of it is covered. */
-double es_counts_total(edgesleep_monitor *m, const es_counts *counts)
+double es_counts_total(const edgesleep_monitor *m, int32_t epoch)
 {
     double steps_s[ES_RECENT_STAMPS - 1], shortest_s = (double)INFINITY;
+    const int slot = es_slot_of(m, ES_COUNTS, epoch);
 
-    for (int n = 0; n < counts->stamp_count; n++) {
-        keep(m->count_stamps, &m->count_stamp_count, ES_RECENT_STAMPS, counts->stamps[n]);
-    }
-    const int steps = m->count_stamp_count - 1;
+    if (slot < 0) return ES_MISSING;
+    const es_counts *counts = &m->counts[slot];
+    const int steps = counts->stamp_count - 1;
     for (int n = 0; n < steps; n++) {
-        steps_s[n] = m->count_stamps[n + 1] - m->count_stamps[n];
+        steps_s[n] = counts->stamps[n + 1] - counts->stamps[n];
         shortest_s = es_min(shortest_s, steps_s[n]);
     }
     if (steps > 1 && shortest_s > ES_LONGEST_COUNT_STEP_S) return ES_MISSING;

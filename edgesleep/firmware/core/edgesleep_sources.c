@@ -60,7 +60,7 @@ void es_read_epoch(edgesleep_monitor *m, int32_t number, es_epoch *epoch)
         seen.varies = seen.has_motion && es_motion_measure(&m->motion[motion], measures);
     }
     if (ES_READS_COUNTS && counts >= 0) {
-        const double total = es_counts_total(m, &m->counts[counts]);
+        const double total = es_counts_total(m, number);
         raw |= ES_BIT(ES_COUNTS);
         if (!isnan(total)) measures[ES_ACTIVITY] = total;
     }

@@ -160,6 +160,7 @@ static playback play(const recording *night, const options *given, double known_
     unsigned long refused[SIGNALS] = {0};
     double reached_s = 0;
     edgesleep_init(&pass.monitor, given->lights_off_s, given->prior);
+    advance(&pass, 0); /* with a clock, the core doubts stamps for as long as Python does */
     for (int signal; (signal = earliest(tables, next)) < SIGNALS; next[signal]++) {
         const row *sample = &tables[signal].rows[next[signal]];
         double gap_s = sample->time_s - reached_s;
@@ -172,7 +173,9 @@ static playback play(const recording *night, const options *given, double known_
                 advance(&pass, (double)quarter * DAY_S / 4);
             reached_s = sample->time_s;
         }
-        refused[signal] += !push(&pass.monitor, signal, sample);
+        /* The length hangs on the stamps alone, and the values are most of the work. */
+        const row bare = {sample->time_s, {NAN, NAN, NAN}};
+        refused[signal] += !push(&pass.monitor, signal, printing || signal != ACCELERATION ? sample : &bare);
         take_states(&pass);
     }
     edgesleep_finish(&pass.monitor);

@@ -2,6 +2,7 @@
 #include "replay_numbers.h"
 
 #include <math.h>
+#include <stddef.h>
 #include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
@@ -73,29 +74,32 @@ char decimal_mark(const mark_evidence *columns, int count, char delimiter)
     return delimiter == ';' && !doubtful_point ? ',' : 0; /* semicolons go with decimal commas */
 }
 
-/* Most cells, several times faster than strtod. Up to 15 digits, one division rounds as it does. */
-static bool parse_plain(const char *cell, char decimal, double *value)
+static const char *add_digits(const char *c, uint64_t *whole)
 {
-    uint64_t whole = 0, divisor = 1;
-    int digits = 0;
-    bool in_fraction = false;
-    for (const char *c = unsigned_part(cell); *c; c++) {
-        if (*c == decimal && !in_fraction) {
-            in_fraction = true;
-            continue;
-        }
-        if (*c < '0' || *c > '9' || ++digits > 15)
-            return false;
-        whole = 10 * whole + (uint64_t)(*c - '0');
-        divisor *= in_fraction ? 10 : 1;
-    }
-    *value = (*cell == '-' ? -(double)whole : (double)whole) / (double)divisor;
-    return digits > 0;
+    for (; *c >= '0' && *c <= '9'; c++)
+        *whole = 10 * *whole + (uint64_t)(*c - '0');
+    return c;
+}
+
+/* Up to 15 digits, one division rounds as strtod does, and is several times as fast. */
+const char *parse_plain(const char *text, char decimal, double *value)
+{
+    static const double POWERS[] = {1,   1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                    1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
+    uint64_t whole = 0;
+    const char *first = unsigned_part(text), *mark = add_digits(first, &whole);
+    const char *fraction = mark + (*mark == (decimal ? decimal : '.')), *end = add_digits(fraction, &whole);
+    ptrdiff_t digits = (mark - first) + (end - fraction);
+    if (digits < 1 || digits > 15)
+        return NULL;
+    *value = (double)(int64_t)whole / POWERS[end - fraction] * (*text == '-' ? -1 : 1);
+    return end;
 }
 
 const char *parse_number(const char *cell, char decimal, double *value)
 {
-    if (parse_plain(cell, decimal ? decimal : '.', value))
+    const char *rest = parse_plain(cell, decimal, value);
+    if (rest && !*rest)
         return NULL;
     grouping grouped = grouping_of(cell);
     bool could_be_fraction = grouped.groups == 1 && !grouped.decimal && strchr(".,", grouped.mark);

@@ -19,4 +19,7 @@ char decimal_mark(const mark_evidence *columns, int count, char delimiter);
 /* Returns NULL, or what is wrong with the cell. An empty cell, "NA" and their like are NaN. */
 const char *parse_number(const char *cell, char decimal, double *value);
 
+/* Read a number such as -12.5 from the head of `text`. Returns where it ends, or NULL if there is none. */
+const char *parse_plain(const char *text, char decimal, double *value);
+
 #endif

@@ -243,8 +243,41 @@ static bool is_cut(const layout *form, const text_file *text, size_t count, cons
     return even && decimals_of(cell) < seen->decimals;
 }
 
+static void note_decimals(history *seen, const char *cell)
+{
+    size_t decimals = decimals_of(cell);
+    seen->alike = decimals == seen->decimals ? seen->alike + 1 : 1;
+    seen->decimals = decimals;
+}
+
+/* A short cut for most rows: whole lines of just the wanted columns, in order, as plain numbers. */
+static bool parse_plain_row(const layout *form, const text_file *text, history *seen, row *next)
+{
+    const char *cell = text->line;
+    if (!text->ended || seen->dates || form->decimal == form->delimiter)
+        return false;
+    for (int i = 0, last = form->kind->width - 1;; i++) {
+        double value;
+        const char *end = parse_plain(cell, form->decimal, &value);
+        if (form->places[i] != i || !end || *end != (i < last ? form->delimiter : '\0'))
+            return false;
+        if (i)
+            next->values[i - 1] = value * form->factors[i];
+        else
+            next->time_s = value;
+        if (i == last)
+            break;
+        cell = end + 1;
+    }
+    seen->numbers |= next->time_s != 0;
+    note_decimals(seen, cell);
+    return true;
+}
+
 static bool parse_row(const layout *form, text_file *text, table *into, history *seen, row *next)
 {
+    if (form->needed == (size_t)form->kind->width && parse_plain_row(form, text, seen, next))
+        return true;
     size_t count = text_split(text, form->delimiter);
     if (is_aside(form, text, count))
         return false;
@@ -265,9 +298,7 @@ static bool parse_row(const layout *form, text_file *text, table *into, history 
         if (i)
             next->values[i - 1] *= form->factors[i];
     }
-    size_t decimals = decimals_of(text->cells[form->needed - 1]);
-    seen->alike = decimals == seen->decimals ? seen->alike + 1 : 1;
-    seen->decimals = decimals;
+    note_decimals(seen, text->cells[form->needed - 1]);
     return isfinite(next->time_s);
 }
 

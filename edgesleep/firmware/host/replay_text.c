@@ -3,6 +3,7 @@
 
 #include <ctype.h>
 #include <errno.h>
+#include <stdint.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -124,6 +125,12 @@ static void replace_lookalikes(char *line)
 static char *copy_plain(text_file *text, char *end)
 {
     const unsigned char *from = text->block + text->used, *filled = text->block + text->filled;
+    for (uint64_t eight; filled - from >= 8 && end - text->line <= LONGEST_LINE - 8; from += 8, end += 8) {
+        memcpy(&eight, from, 8);
+        if ((eight | (eight - 0x2020202020202020u)) & 0x8080808080808080u) /* a byte below ' ', or not ASCII */
+            break;
+        memcpy(end, &eight, 8);
+    }
     while (from < filled && *from >= ' ' && *from < 0x80 && end < text->line + LONGEST_LINE)
         *end++ = (char)*from++;
     text->used = (size_t)(from - text->block);
