@@ -356,6 +356,16 @@ def test_the_goal_shows_in_the_morning_and_in_the_trends_of_each_period(page):
     page.shows("met on 1 of 2", "#plots")
 
 
+def test_a_nap_after_a_long_pause_does_not_hide_the_trends_of_earlier_nights(page):
+    page.add(start=EVENING - timedelta(40))
+    page.add(entries(["sleep"] * 60))
+    page.open()
+    page.go("trends")
+    page.shows("only naps", "#period")
+    Select(page["#weeks"]).select_by_visible_text("13 weeks")
+    page.shows("One night", "#period")
+
+
 def test_going_to_bed_and_getting_up_reach_the_device(page):
     def taken():
         page.shows("Telling the device", "#asked")

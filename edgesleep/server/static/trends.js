@@ -80,9 +80,11 @@ export async function showTrends() {
   const weeks = $("#weeks").value, reply = await get(`trends?weeks=${weeks}`);
   if (weeks !== $("#weeks").value) return; // another period was chosen meanwhile
   shown = reply;
-  const { nights, averages } = shown, dated = nights.filter((night) => night.date);
-  $("#trends").hidden = $("#weeks").hidden = !nights.length;
-  const few = ["Trends begin with your first full night.", "One night"];
+  const { nights, naps, averages } = shown, dated = nights.filter((night) => night.date);
+  $("#trends").hidden = !nights.length;
+  // The period ends at the newest record. If that is a nap, a longer period may still have nights.
+  $("#weeks").hidden = !nights.length && !naps.length;
+  const few = [naps.length ? "This period has only naps." : "Trends begin with your first full night.", "One night"];
   say("#period", few[nights.length] ?? `Averages of ${nights.length} nights`);
   $("#plots").replaceChildren(...[ASLEEP, ...VITALS, ...PARAMETERS].filter(({ key }) => averages[key] != null).map((one) => plot(one, dated, shown)));
   showRhythm();
