@@ -126,6 +126,7 @@ def test_the_manuals_night_in_curl_runs_and_logs_nothing(database, process, tmp_
     assert run.returncode == 0, run.stdout + run.stderr
     (held,) = json.loads((tmp_path / "export.json").read_text())["nights"]
     assert (held["night"]["epochs"], held["night"]["finished"], len(held["corrections"])) == (962, True, 1)
+    assert held["night"]["summary"]["total_sleep_min"] > 400  # or the example would show nothing
     assert "id: 1924\n" in run.stdout
     server.terminate()
     assert server.stderr.read() == ""
