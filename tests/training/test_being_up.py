@@ -81,3 +81,13 @@ def test_features_of_being_up_count_towards_the_cap_though_a_stage_was_never_sco
     assert fitted.up.features == (CAUSAL[0],)
     assert len(fitted.features) == 2
     assert fitted.classes == CLASSES[stages]
+
+
+def test_epochs_that_being_up_raises_to_one_level_are_not_ranked(fits):
+    fitted, dataset = fits[1]
+    always_up = replace(fitted, up=replace(fitted.up, thresholds=fitted.up.thresholds - 1e3))
+    probabilities, threshold, _ = predict(always_up, dataset)["final", "prior_off"]
+    level = 1 / (1 + (1 - threshold[0]) / threshold[0] / np.exp(3))
+    raised = probabilities[np.isclose(probabilities[:, 0], level, rtol=0, atol=1e-9), 0]
+    assert len(raised) > 1000
+    assert len(set(raised)) == 1

@@ -62,7 +62,8 @@ def predict(model: Predictor, dataset: Dataset) -> Predictions:
     for head in HEADS:
         for prior, epochs in (("prior_on", since_bedtime[head]), ("prior_off", None)):
             probabilities, threshold = model.predict(head, values, epochs)
-            probabilities[up] = while_up(probabilities[up], threshold[up])
+            # Rows that are raised to one level must tie, or rounding errors would rank them.
+            probabilities[up] = while_up(probabilities[up], threshold[up]).round(12)
             called = decide(
                 probabilities, threshold, weights_for(model.stage_weights, head, epochs is not None)
             )
