@@ -96,7 +96,13 @@ def clean_signals(recording: Recording, names: Sequence[str]) -> list[Mapping[st
     """What the window is given in each epoch, so that a night can be begun anywhere."""
     given: list[Mapping[str, object]] = []
     stream = FeatureStream(names)
-    stream._window.extend = given.extend  # type: ignore[method-assign, assignment]
+    extend = stream._window.extend
+
+    def watched(epochs: Sequence[Mapping[str, object]]) -> None:
+        given.extend(epochs)
+        extend(epochs)
+
+    stream._window.extend = watched  # type: ignore[method-assign]
     for block in recording.blocks(BLOCK_S):
         list(stream.push(block))
     list(stream.finish())

@@ -41,7 +41,7 @@ class Run:
 def run(dataset: Dataset, name: str, folds: int) -> Run:
     fold = np.unique(dataset.subjects, return_inverse=True)[1] % folds
     called = {head: np.zeros_like(dataset.labels) for head in HEADS}
-    subsets, times, fit = [], [], Selector.fit
+    subsets, times, fit = [], [], Selector.fit_sample
 
     def timed_fit(*args: Any, **kwargs: Any) -> Selector:
         before = time.process_time()
@@ -50,7 +50,7 @@ def run(dataset: Dataset, name: str, folds: int) -> Run:
         return selector
 
     start = time.process_time()
-    with patch.object(Selector, "fit", timed_fit):
+    with patch.object(Selector, "fit_sample", timed_fit):
         for number in np.unique(fold):
             fitted, predictions = run_fold(dataset, Recipe(selector=name), fold == number)
             subsets.append(frozenset(fitted.heads["final"].features))
