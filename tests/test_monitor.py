@@ -57,8 +57,10 @@ def test_hours_at_once_give_the_states_of_one_epoch_at_a_time(model, prior):
     assert states + monitor.finish() == run(*night, monitor=Monitor(model, prior=prior))
 
 
-def test_a_fallback_answers_as_if_it_had_scored_the_whole_night():
+@pytest.mark.parametrize("most_put_off", [50, 1920])
+def test_a_fallback_answers_as_if_it_had_scored_the_whole_night(most_put_off, monkeypatch):
     """Its features are put off until it is needed. By the end, what was handed over has faded."""
+    monkeypatch.setattr("edgesleep.features.postponed._MOST_EPOCHS", most_put_off)
     acc, _, rr = nights.everything(150)
     late = run(without(acc, 6000, 9000), rr, monitor=Monitor(prior=False))[-100:]
     assert late == run(rr, monitor=Monitor(prior=False))[-100:]

@@ -18,6 +18,7 @@ _SHORTEST_MS, LONGEST_MS = 270.0, 2400.0  # 220 and 25 beats a minute
 _TOLERANCE = 0.2  # of the usual interval: the customary limit for a normal beat (Malik et al., 1989)
 _OUTLIER = 0.35
 _USUAL_BEATS = 9
+_SPARE_BEATS = 1000
 _BREAK_S = 10.0  # after a silence this long, the earlier rhythm says nothing
 
 
@@ -50,6 +51,7 @@ class IntervalCleaner(Stateful):
         self.last_ms = 0.0
         self.time: Floats = np.empty(0)
         self.rr_ms: Floats = np.empty(0)
+        self._beats, self._filled = np.empty((2, 0)), 0  # where those two lie, with room to grow
         self._new_s: list[float] = []  # the clean beats of the epoch in hand
         self._new_ms: list[float] = []
         self._steps_ms: list[float] = []
@@ -63,14 +65,23 @@ class IntervalCleaner(Stateful):
             for time, rr in self._in_ms(stamps, intervals):
                 self._next(time, rr)
         end_s = start_s + EPOCH_S
-        old = self.time.searchsorted(end_s - HISTORY_S)
-        self.time = np.concatenate([self.time[old:], self._new_s])
-        self.rr_ms = np.concatenate([self.rr_ms[old:], self._new_ms])
+        self._remember(end_s - HISTORY_S)
         if sum(self._new_ms) < EPOCH_S / 2 * 1000:
             self._tally.drop("rr", "too few samples in the epoch", len(self._new_s))
             return None
         first = len(self.time) - len(self._new_s)
         return Beats(self.time, self.rr_ms, first, end_s, np.array(self._steps_ms))
+
+    def _remember(self, since_s: float) -> None:
+        """Put the new beats behind the old, in place if they fit, so that many `Beats` share memory."""
+        old = int(self.time.searchsorted(since_s))
+        kept, new = len(self.time) - old, len(self._new_s)
+        if self._filled + new >= self._beats.shape[1]:
+            self._beats, self._filled = np.empty((2, kept + new + _SPARE_BEATS)), kept
+            self._beats[:, :kept] = self.time[old:], self.rr_ms[old:]
+        first, stop = self._filled - kept, self._filled + new
+        self._beats[:, self._filled : stop] = self._new_s, self._new_ms
+        self.time, self.rr_ms, self._filled = self._beats[0, first:stop], self._beats[1, first:stop], stop
 
     def _keep_steady(self, stamps: list[float], intervals: list[float]) -> bool:
         """Keep an epoch whole, as `_next` would, if it has no gap and none differs enough from any other."""
