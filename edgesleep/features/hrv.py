@@ -10,7 +10,7 @@ import numpy as np
 from edgesleep.features import formulas
 from edgesleep.features.series import Series, usual_views, views
 from edgesleep.samples import Floats
-from edgesleep.signals.intervals import Beats
+from edgesleep.signals.intervals import Beats, gap_s
 
 _RATE_HZ = 2.0
 VLF, LF, HF = (0.0033, 0.04), (0.04, 0.15), (0.15, 0.4)
@@ -77,7 +77,7 @@ def _spectrum(span_s: int, description: str) -> Series:
 def _steps_ms(beats: Beats) -> Floats | None:
     """Differences between this epoch's successive intervals, leaving out pairs that a gap parts."""
     time, rr_ms = beats.time[beats.first :], beats.rr_ms[beats.first :]
-    steps = (rr_ms[1:] - rr_ms[:-1])[time[1:] - time[:-1] < 1.5 * rr_ms[1:] / 1000 + 0.2]
+    steps = (rr_ms[1:] - rr_ms[:-1])[time[1:] - time[:-1] < gap_s(rr_ms[1:])]
     return steps if len(steps) else None
 
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from operator import sub
-from typing import Literal
+from typing import Literal, TypeVar
 
 import numpy as np
 
@@ -21,6 +21,8 @@ _USUAL_BEATS = 9
 _SPARE_BEATS = 1000
 _BREAK_S = 10.0  # after a silence this long, the earlier rhythm says nothing
 
+_Length = TypeVar("_Length", float, Floats)
+
 
 @dataclass(frozen=True)
 class Beats:
@@ -36,6 +38,11 @@ class Beats:
     def since(self, ago_s: float, side: Literal["left", "right"]) -> Floats:
         """The intervals of the last ``ago_s``. With ``"left"``, a beat exactly then is among them."""
         return self.rr_ms[self.time.searchsorted(self.end_s - ago_s, side) :]
+
+
+def gap_s(rr_ms: _Length) -> _Length:
+    """From this long after the beat before it, an interval does not follow that beat: one was lost."""
+    return 1.5 * rr_ms / 1000 + 0.2
 
 
 class IntervalCleaner(Stateful):
@@ -90,7 +97,7 @@ class IntervalCleaner(Stateful):
         alike = _SHORTEST_MS <= (1 - _TOLERANCE) * high <= low and high <= LONGEST_MS
         if self.short or not alike or math.isnan(sum(intervals)):
             return False
-        if max(map(sub, stamps, [self.last_s, *stamps])) >= 1.5 * low / 1000 + 0.2:
+        if max(map(sub, stamps, [self.last_s, *stamps])) >= gap_s(low):
             return False
         self._new_s, self._new_ms, self._steps_ms = stamps, intervals, [*map(sub, intervals[1:], intervals)]
         self.recent, self.last_s, self.last_ms = near[-_USUAL_BEATS:], stamps[-1], intervals[-1]
@@ -137,7 +144,7 @@ class IntervalCleaner(Stateful):
     def _plausible(self, time: float, rr: float, usual: float) -> None:
         in_rhythm = abs(rr - usual) < _OUTLIER * usual or abs(rr - self.last_ms) < _TOLERANCE * self.last_ms
         if in_rhythm and _SHORTEST_MS <= rr <= LONGEST_MS:
-            if self._unbroken and time - self._new_s[-1] < 1.5 * rr / 1000 + 0.2:  # or one was lost between
+            if self._unbroken and time - self._new_s[-1] < gap_s(rr):
                 self._steps_ms.append(rr - self.last_ms)
             self.last_ms, self._unbroken = rr, True
             self._new_s.append(time)
