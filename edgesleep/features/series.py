@@ -78,6 +78,11 @@ class Feature:
         return self.series.signal
 
     @property
+    def span(self) -> range:
+        """The epochs from ``first`` to ``last`` that lie within the window."""
+        return range(max(self.first, -HALF_WINDOW), min(self.last, HALF_WINDOW) + 1)
+
+    @property
     def causal(self) -> bool:
         """Whether it is known when the epoch closes, so that the provisional state may use it."""
         return self.last <= 0

@@ -35,7 +35,7 @@ class _Layout:
         self.columns = list(dict.fromkeys(feature.series.name for feature in features))
         self.places = [place[name] for name in self.columns]
         # The window's cells that each feature spans, oldest first, counted from the start of its own row.
-        spans = [range(max(f.first, -HALF_WINDOW), min(f.last, HALF_WINDOW) + 1) for f in features]
+        spans = [feature.span for feature in features]
         self.own_cell = np.array([self.columns.index(f.series.name) for f in features], dtype=np.intp)
         self.owner = np.array([index for index, span in enumerate(spans) for _ in span], dtype=np.intp)
         self.offsets = np.array([offset for span in spans for offset in span], dtype=np.intp)

@@ -122,8 +122,7 @@ def program_for(features: Iterable[Feature]) -> Program:
 
 
 def _view(feature: Feature, step: int) -> View:
-    first, last = max(feature.first, -HALF_WINDOW), min(feature.last, HALF_WINDOW)
-    return View(feature, step, first, last, _statistic(feature))
+    return View(feature, step, feature.span.start, feature.span.stop - 1, _statistic(feature))
 
 
 def _lineage(series: Series) -> list[Series]:
