@@ -37,10 +37,6 @@ class Trace:
     first: int
     covered: float
 
-    def time_of(self, position: Floats) -> Floats:
-        """The times of positions in ``values``, which may lie between samples."""
-        return self.start_s + (position - self.first) / RATE_HZ
-
 
 class EcgResampler(Stateful):
     """Averages the samples over each cell of the grid, which keeps fast noise from aliasing."""

@@ -6,6 +6,10 @@ from edgesleep.signals.bad_samples import Tally
 from edgesleep.signals.ecg import EPOCH_SAMPLES, EcgResampler
 
 
+def time_of(trace, position):
+    return trace.start_s + (position - trace.first) / 125
+
+
 def sine(start_s, hz=2.0, rate_hz=130):
     time = start_s + np.arange(30 * rate_hz) / rate_hz
     return Ecg(time, np.sin(2 * np.pi * hz * time))
@@ -16,7 +20,7 @@ def test_the_trace_runs_on_across_epochs_without_delay_or_seam(rate_hz):
     resampler = EcgResampler(Tally())
     resampler.update(0.0, sine(0, rate_hz=rate_hz))
     trace = resampler.update(30.0, sine(30, rate_hz=rate_hz))
-    time = trace.time_of(np.arange(len(trace.values)))
+    time = time_of(trace, np.arange(len(trace.values)))
     assert time[0] == 24.0
     assert trace.usable.all()
     assert trace.values[:-2] == pytest.approx(np.sin(4 * np.pi * time[:-2]), abs=0.02)
@@ -47,5 +51,5 @@ def test_a_stay_at_the_rail_is_covered_but_not_usable():
     ecg = sine(0)
     ecg.mv[1300:1430] = 4.0
     trace = EcgResampler(Tally()).update(0.0, ecg)
-    stuck = trace.time_of(np.flatnonzero(~trace.usable[trace.first :]) + trace.first)
+    stuck = time_of(trace, np.flatnonzero(~trace.usable[trace.first :]) + trace.first)
     assert (stuck[0], stuck[-1], trace.covered) == pytest.approx((10, 11, 1), abs=0.03)
